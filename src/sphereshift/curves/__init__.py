@@ -1,0 +1,1 @@
+"""From files to (location, period, u) arrays, and the geometry of the locations."""

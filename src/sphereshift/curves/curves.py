@@ -1,0 +1,63 @@
+"""A field folded into curves: what every later stage reads."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sphereshift.curves.geometry import Geometry
+from sphereshift.curves.layout import Layout
+from sphereshift.curves.timeline import Timeline
+
+BLOCK_VALUES = 2**23
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Y_k(s_i, u_j) as `values` (location, period, u): finite, at distinct locations.
+
+    `values` may be on disk, so read it through `blocks` or `read`. `units` are those after any
+    transform. `label` says what stand-in or synthetic data are, and is empty for real data.
+    `notes` report what reading dropped, masked or filled.
+    """
+
+    values: Any
+    geometry: Geometry
+    layout: Layout
+    timeline: Timeline | None = None
+    name: str = "field"
+    units: str = ""
+    label: str = ""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_values(cls, values: np.ndarray, geometry: Geometry) -> "Curves":
+        """Wrap an array that needs no cleaning, such as a simulated one."""
+        return cls(values, geometry, Layout.of_points(geometry))
+
+    @property
+    def n_locations(self) -> int:
+        """n."""
+        return int(self.values.shape[0])
+
+    @property
+    def n_periods(self) -> int:
+        """N."""
+        return int(self.values.shape[1])
+
+    @property
+    def n_steps(self) -> int:
+        """m, the points in u."""
+        return int(self.values.shape[2])
+
+    def read(self, locations: slice | np.ndarray) -> np.ndarray:
+        """The curves at a slice of locations, or at increasing indices, as float64."""
+        return np.asarray(self.values[locations], dtype=float)
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """All curves, a bounded number of locations at a time. Do not write into a block."""
+        size = max(1, BLOCK_VALUES // (self.n_periods * self.n_steps))
+        for start in range(0, self.n_locations, size):
+            rows = slice(start, min(start + size, self.n_locations))
+            yield rows, self.read(rows)

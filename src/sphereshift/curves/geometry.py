@@ -1,0 +1,59 @@
+"""Locations on the sphere or in the plane, and distances between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Distinct locations: `x` is longitude and `y` latitude, in degrees, if `on_sphere`.
+
+    A *distance* is what users give: great-circle kilometres, or coordinate units on the plane.
+    A *chord* is the straight line between two rows of `points`.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    on_sphere: bool
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """Shape (n, 3): unit vectors on the sphere, (x, y, 0) on the plane."""
+        if not self.on_sphere:
+            return np.column_stack([self.x, self.y, np.zeros(len(self))])
+        lon, lat = np.radians(self.x, dtype=float), np.radians(self.y, dtype=float)
+        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+    @cached_property
+    def tree(self) -> KDTree:
+        """A search tree over `points`."""
+        return KDTree(self.points)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance to the fourth nearest location: a grid's coarser step."""
+        rank = min(4, len(self) - 1)
+        if rank == 0:
+            return 0.0
+        chords, _ = self.tree.query(self.points, k=[rank + 1])
+        return self.distance(float(np.median(chords)))
+
+    def chord(self, distance: float) -> float:
+        """The chord that spans `distance`."""
+        if not self.on_sphere:
+            return distance
+        return float(2 * np.sin(min(distance / EARTH_RADIUS_KM, np.pi) / 2))
+
+    def distance(self, chord: float) -> float:
+        """The distance that `chord` spans."""
+        if not self.on_sphere:
+            return chord
+        return float(2 * EARTH_RADIUS_KM * np.arcsin(min(chord / 2, 1.0)))

@@ -1,0 +1,24 @@
+"""The dates behind the period and u axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Dates as `datetime64[s]`. A date that only a model calendar has takes its month's last day.
+
+    `steps` (period, u) holds the start of each step, and `ends` (period) the last day of each
+    period. `period` is the setting that folded the field: "year", or a length such as "30D".
+    """
+
+    steps: np.ndarray
+    ends: np.ndarray
+    period: str
+    calendar: str
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first day of each period."""
+        return self.steps[:, 0]

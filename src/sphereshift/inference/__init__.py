@@ -1,0 +1,1 @@
+"""CUSUM statistics, their null laws, the calibrated test and multiple testing."""

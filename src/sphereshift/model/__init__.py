@@ -1,0 +1,1 @@
+"""The spatio-functional model: mean, components, variances, covariance and prediction."""

@@ -1,0 +1,54 @@
+"""The settings of an analysis, grouped by the stage that uses them. Fields are config keys."""
+
+from dataclasses import dataclass
+
+SHAPES = ("amoc", "epidemic")
+TESTS = (
+    "calibrated",
+    "score",
+    "score_predicted",
+    "score_unadjusted",
+    "score_recomputed",
+    "functional",
+    "functional_predicted",
+)
+
+
+@dataclass(frozen=True)
+class ReadSettings:
+    """How a field is picked from its files and folded into curves."""
+
+    variable: str | None = None
+    level: str | float | None = None
+    period: str = "year"
+    year_start: int = 1
+    transform: str | None = None
+    start: str | None = None
+    end: str | None = None
+    max_gigabytes: float = 200.0
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """The spatio-functional model."""
+
+    components: int = 10
+    mean: str = "auto"
+    harmonic_degree: int = 10
+    bandwidth: float | str = "auto"
+    variance_pairs: str = "all"
+    neighbours: int = 8
+    covariance: str = "anisotropic"
+    likelihood: str = "auto"
+    pilot: str = "null"
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    """The calibrated test."""
+
+    radius: float | str = "auto"
+    serial: str = "auto"
+    resamples: int = 999
+    trend: bool = False
+    confidence: float = 0.95

@@ -1,0 +1,1 @@
+"""Where fields come from: downloads, synthetic fields and model runs."""

@@ -1,0 +1,1 @@
+"""Simulation designs and the error rates of the tests on them."""
