@@ -40,7 +40,7 @@ class ModelSettings:
     neighbours: int = 8
     covariance: str = "anisotropic"
     likelihood: str = "auto"
-    pilot: str = "null"
+    pilot: str = "none"
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class CalibrationSettings:
 
     radius: float | str = "auto"
     serial: str = "auto"
+    resampling: str = "permutation"
     resamples: int = 999
     trend: bool = False
     confidence: float = 0.95

@@ -1,0 +1,70 @@
+"""Functional principal components pooled over locations and periods, and their scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sphereshift.curves.curves import Curves
+from sphereshift.model.bases import SplineSmoother
+from sphereshift.model.mean import FixedEffects
+from sphereshift.progress import progress
+
+# Directions with less than this share of the leading variance hold only rounding error.
+NEGLIGIBLE_VARIANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Components:
+    """Orthonormal `functions` Phi (u, component) and `scores` Z (location, period, component).
+
+    `explained` is each component's share of the residual variance.
+    """
+
+    functions: np.ndarray
+    scores: np.ndarray
+    explained: np.ndarray
+
+
+def smoothed_eigenfunctions(covariance: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` leading eigenvectors of S C S, for the spline smoother S chosen by GCV."""
+    n_steps = len(covariance)
+    smoother = SplineSmoother.build(n_steps, at_least=count)
+    projected = smoother.basis.T @ covariance @ smoother.basis
+    outside = max(np.trace(covariance) - np.trace(projected), 0.0)
+
+    def gcv(penalty: float) -> float:
+        kept = 1 / (1 + penalty * smoother.roughness)
+        return float((outside + (1 - kept) ** 2 @ np.diag(projected)) / (n_steps - kept.sum()) ** 2)
+
+    kept = 1 / (1 + smoother.choose_penalty(gcv) * smoother.roughness)
+    # Singular vectors of a square root stay accurate where smoothing makes eigenvalues tiny.
+    variance, directions = np.linalg.eigh(projected)
+    present = variance > NEGLIGIBLE_VARIANCE * variance[-1]
+    root = kept[:, None] * directions[:, present] * np.sqrt(variance[present])
+    functions = smoother.basis @ np.linalg.svd(root, full_matrices=False)[0][:, :count]
+    largest = np.abs(functions).argmax(axis=0)
+    return functions * np.sign(functions[largest, np.arange(functions.shape[1])])
+
+
+def pooled_components(
+    curves: Curves, residuals: Callable[[slice, np.ndarray], np.ndarray], count: int
+) -> Components:
+    """Components of `residuals(rows, block)`, in two passes over the curves."""
+    covariance = np.zeros((curves.n_steps, curves.n_steps))
+    for rows, block in progress(curves.blocks(), "Covariance in u"):
+        flat = residuals(rows, block).reshape(-1, curves.n_steps)
+        covariance += flat.T @ flat
+    functions = smoothed_eigenfunctions(covariance, count)
+    scores = np.empty((curves.n_locations, curves.n_periods, functions.shape[1]))
+    for rows, block in progress(curves.blocks(), "Scores"):
+        scores[rows] = residuals(rows, block) @ functions
+    explained = np.einsum("uq,uv,vq->q", functions, covariance, functions) / np.trace(covariance)
+    return Components(functions, scores, explained)
+
+
+def fit_components(curves: Curves, fixed: FixedEffects, count: int) -> Components:
+    """The first `count` components of the residuals from `fixed`, or as many as the data hold."""
+    # With as many components as degrees of freedom, a score statistic is a constant.
+    count = min(count, curves.n_locations * (curves.n_periods - 1) - 1)
+    return pooled_components(curves, lambda rows, block: block - fixed.fitted(rows), count)
