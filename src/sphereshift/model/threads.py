@@ -1,0 +1,40 @@
+"""Threads for the compiled kernels, arranged so that their number never changes a result."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from os import getpid
+
+import numba
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager:
+    """Hold BLAS to one thread: its rounding depends on how it splits the work."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool per process, since a forked child inherits no threads."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def share(work: Callable[[int, int], object], n_items: int) -> None:
+    """Call `work(start, stop)` on ranges that cover the items, on as many threads as Numba has.
+
+    `work` must release the interpreter lock, and write each item's result to a place of its own.
+    """
+    n_threads = max(1, min(numba.get_num_threads(), n_items))
+    edges = [n_items * thread // n_threads for thread in range(n_threads + 1)]
+    others = [_pool(getpid()).submit(work, *edges[k : k + 2]) for k in range(1, n_threads)]
+    work(edges[0], edges[1])
+    for other in others:
+        other.result()
