@@ -26,6 +26,27 @@ class ReadSettings:
     start: str | None = None
     end: str | None = None
     max_gigabytes: float = 200.0
+    member: str | int | None = None
+    stamps: str | None = None
+    max_missing: float = 0.1
+    missing_values: tuple[float, ...] | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class CovariateSpec:
+    """A file that holds an index, such as ENSO. The other keys are those of `ReadSettings`."""
+
+    path: str
+    variable: str | None = None
+    level: str | float | None = None
+    stamps: str | None = None
+    missing_values: tuple[float, ...] | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,15 @@ class Timeline:
 
     `steps` (period, u) holds the start of each step, and `ends` (period) the last day of each
     period. `period` is the setting that folded the field: "year", or a length such as "30D".
+    `stops` (period, u) holds the instant at which each step is over; without it, a step lasts
+    until the next one.
     """
 
     steps: np.ndarray
     ends: np.ndarray
     period: str
     calendar: str
+    stops: np.ndarray | None = None
 
     @property
     def starts(self) -> np.ndarray:
