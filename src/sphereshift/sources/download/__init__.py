@@ -1,0 +1,1 @@
+"""MERRA-2 and NCEP, fetched into a cache of clean NetCDF files."""
