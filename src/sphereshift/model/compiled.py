@@ -37,14 +37,26 @@ class Pairs(NamedTuple):
 class Field(NamedTuple):
     """A correlation function at given parameters.
 
-    An isotropic one has a `squared_range` and no `sites`. Otherwise a row of `sites` holds a
-    location's chi_1, chi_2, (chi_1 chi_2)^(1/4) and three covariates, and `angle` is kappa.
+    Squared distances are divided by `squared_range`. A row of `sites` holds a location's chi_1,
+    chi_2, (chi_1 chi_2)^(1/4) and three covariates, and `angle` is kappa. An isotropic field has
+    no sites.
     """
 
     table: MaternTable
     squared_range: float
     sites: np.ndarray
     angle: float
+
+
+@kernel
+def fill_chords(points: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
+    """The squared `chords` of `Pairs`."""
+    for pair in range(len(ends)):
+        total = 0.0
+        for axis in range(3):
+            gap = points[ends[pair, 0], axis] - points[ends[pair, 1], axis]
+            total += gap * gap
+        out[pair] = total
 
 
 @kernel
@@ -117,7 +129,7 @@ def _anisotropic(pairs: Pairs, field: Field, start: int, stop: int, out: np.ndar
     cubics, low, high = field.table
     sites, ends, bearings = field.sites, pairs.ends[start:stop], pairs.bearings[start:stop]
     chords, amplitude = pairs.chords[start:stop], pairs.amplitude[start:stop]
-    cosine, sine = math.cos(field.angle), math.sin(field.angle)
+    cosine, sine, shrink = math.cos(field.angle), math.sin(field.angle), 1 / field.squared_range
     for k in range(stop - start):
         i, j = ends[k, 0], ends[k, 1]
         ci = cosine * bearings[k, 0] + sine * bearings[k, 1]
@@ -135,7 +147,9 @@ def _anisotropic(pairs: Pairs, field: Field, start: int, stop: int, out: np.ndar
         along, radial = s2 + c2 * p, c2 + s2 * p
         minor = r * radial - s2 * dq * dq
         inverse = 1 / (along * minor - c2 * (q * q * radial + s2 * dp * (dp * r - 2 * q * dq)))
-        value, by_x, by_smoothness = _matern(cubics, low, high, chords[k] * minor * inverse)
+        value, by_x, by_smoothness = _matern(
+            cubics, low, high, chords[k] * minor * inverse * shrink
+        )
         scale = amplitude[k] * sites[i, 2] * sites[j, 2] * math.sqrt(inverse)
         out[0, k], out[1, k] = scale * value, scale * by_smoothness
 
@@ -180,9 +194,17 @@ def _factorize(values: np.ndarray, slots: np.ndarray, lower: np.ndarray, u: np.n
             entry = a * (a + 1) // 2 + b
             for lane in range(LANES):
                 lower[a, b, lane] = values[slots[entry, lane]] if b < a else 1.0
-            for c in range(b):
+            for c in range(b % 4):
                 for lane in range(LANES):
                     lower[a, b, lane] -= lower[a, c, lane] * lower[b, c, lane]
+            for c in range(b % 4, b, 4):
+                for lane in range(LANES):
+                    lower[a, b, lane] -= (
+                        lower[a, c, lane] * lower[b, c, lane]
+                        + lower[a, c + 1, lane] * lower[b, c + 1, lane]
+                        + lower[a, c + 2, lane] * lower[b, c + 2, lane]
+                        + lower[a, c + 3, lane] * lower[b, c + 3, lane]
+                    )
             if b < a:
                 for lane in range(LANES):
                     lower[a, b, lane] *= lower[b, b, lane]
@@ -234,21 +256,20 @@ def fill_conditionals(
     products: np.ndarray,
     starts: np.ndarray,
     slots: np.ndarray,
-    blocks: np.ndarray,
     values: np.ndarray,
     lower: np.ndarray,
     whitened: np.ndarray,
     factor: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """For the given `blocks`: the rows u of the inverse Cholesky `factor`, and their `moments`.
+    """For each block: the rows u of the inverse Cholesky `factor`, and their `moments`.
 
     With y_0 = L^-1 (Z Z') u and y_j = L^-1 (dK / d theta_j) u, a block's moments (j, k <= j) are
     the sums of y_j' y_k with the last term halved, and moments (j, -1) those of y_j's last term.
     `values`, `lower` and `whitened` are work space; an empty `whitened` asks for `factor` alone.
     """
     last = len(lower) - 1
-    for block in blocks:
+    for block in range(len(slots)):
         start, stop = starts[block], starts[block + 1]
         fill_covariances(pairs, field, start, stop, values)
         for batch in range(slots.shape[1]):

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sphereshift.curves.geometry import EARTH_RADIUS_KM, Geometry
-from sphereshift.model.compiled import Field, Pairs, fill_bearings
+from sphereshift.model.compiled import Field, Pairs, fill_bearings, fill_chords
 from sphereshift.model.matern import matern_table
 
 SMOOTHNESS_BOUNDS = (0.1, 8.0)
@@ -17,34 +17,37 @@ SMOOTHNESS_BOUNDS = (0.1, 8.0)
 RANGE_BOUNDS = (0.02, 100.0)
 # How far one covariate may move log chi from its mean.
 SLOPE_BOUND = 12.0
+# Cao et al. divide the anisotropic distance, which cannot exceed 2, by this. Undivided, it would
+# leave antipodes strongly correlated whatever the parameters.
+FIXED_RANGE = 0.1
 BETAS = tuple(f"beta_{axis}{term}" for axis in (1, 2) for term in range(4))
 
 
-def _unit(geometry: Geometry) -> float:
-    return EARTH_RADIUS_KM if geometry.on_sphere else 1.0
+def _squared_chords(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    chords = np.empty(len(ends))
+    fill_chords(points, ends, chords)
+    return chords
 
 
-def _squared_chords(geometry: Geometry, ends: np.ndarray) -> np.ndarray:
-    return sum(np.square(axis[ends[:, 0]] - axis[ends[:, 1]]) for axis in geometry.points.T.copy())
-
-
-def _log_range_bounds(pairs: Pairs) -> np.ndarray:
-    apart = pairs.chords[pairs.chords > 0]
-    extremes = np.sqrt([apart.min(), apart.max()]) if len(apart) else np.ones(2)
-    return np.log(extremes * RANGE_BOUNDS)
+def _chord_span(geometry: Geometry, shortest_chord: float) -> np.ndarray:
+    diagonal = float(np.linalg.norm(np.ptp(geometry.points, axis=0)))
+    return np.array([shortest_chord, max(diagonal, shortest_chord)])
 
 
 class Isotropic:
     """A Matern correlation of the chord over `range`, in kilometres or plane units."""
 
-    kind = "isotropic"
     names: tuple[str, ...] = ("smoothness", "range")
 
-    def __init__(self, geometry: Geometry, ends: np.ndarray, amplitude: np.ndarray) -> None:
-        self.pairs = Pairs(ends, amplitude, _squared_chords(geometry, ends), np.empty((0, 4)))
-        self.bounds = np.array([np.log(SMOOTHNESS_BOUNDS), _log_range_bounds(self.pairs)])
-        self._span = np.square(np.exp(self.bounds[1]) / RANGE_BOUNDS)
-        self._unit = _unit(geometry)
+    def __init__(self, geometry: Geometry, shortest_chord: float) -> None:
+        self._points = np.asarray(geometry.points, float)
+        self._span = _chord_span(geometry, shortest_chord)
+        self._unit = EARTH_RADIUS_KM if geometry.on_sphere else 1.0
+        self.bounds = np.log([SMOOTHNESS_BOUNDS, self._span * RANGE_BOUNDS])
+
+    def pairs(self, ends: np.ndarray, amplitude: np.ndarray) -> Pairs:
+        """What the parameters do not change about the pairs of locations `ends`."""
+        return Pairs(ends, amplitude, _squared_chords(self._points, ends), np.empty((0, 4)))
 
     def start(self, smoothness: float, chord: float) -> np.ndarray:
         """The coordinates with this smoothness and this length scale everywhere."""
@@ -53,7 +56,7 @@ class Isotropic:
     def field(self, coordinates: np.ndarray) -> Field:
         """The correlation function at `coordinates`."""
         smoothness, chord = np.exp(coordinates)
-        table = matern_table(smoothness, *(self._span / chord**2))
+        table = matern_table(smoothness, *np.square(self._span / chord))
         return Field(table, chord**2, np.empty((0, 6)), 0.0)
 
     def parameters(self, coordinates: np.ndarray) -> dict[str, float]:
@@ -92,8 +95,8 @@ def _betas(parameters: Mapping[str, float]) -> np.ndarray:
 
 
 def axis_lengths(geometry: Geometry, parameters: Mapping[str, float]) -> np.ndarray:
-    """Shape (n, 2): the square roots of chi_1 and chi_2, in kilometres."""
-    return EARTH_RADIUS_KM * np.exp(_covariates(geometry) @ _betas(parameters).T / 2)
+    """Shape (n, 2): the length scales along the two axes, in kilometres."""
+    return EARTH_RADIUS_KM * FIXED_RANGE * np.exp(_covariates(geometry) @ _betas(parameters).T / 2)
 
 
 class Anisotropic:
@@ -103,33 +106,38 @@ class Anisotropic:
     latitude and its square, with coefficients `beta_r0` to `beta_r3`.
     """
 
-    kind = "anisotropic"
     names: tuple[str, ...] = ("smoothness", "kappa", *BETAS)
 
-    def __init__(self, geometry: Geometry, ends: np.ndarray, amplitude: np.ndarray) -> None:
+    def __init__(self, geometry: Geometry, shortest_chord: float) -> None:
         lon = np.radians(geometry.x, dtype=float)
-        east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros(len(lon))])
-        bearings = np.empty((len(ends), 4))
-        fill_bearings(geometry.points, east, np.cross(geometry.points, east), ends, bearings)
-        self.pairs = Pairs(ends, amplitude, _squared_chords(geometry, ends), bearings)
+        self._points = geometry.points
+        self._east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros(len(lon))])
+        self._north = np.cross(self._points, self._east)
+        self._span = _chord_span(geometry, shortest_chord) / FIXED_RANGE
         covariates = _covariates(geometry)
         self._transform = _orthogonalizer(covariates)
         self._basis = covariates @ self._transform
-        axis = [2 * _log_range_bounds(self.pairs), *[(-SLOPE_BOUND, SLOPE_BOUND)] * 3]
+        axis = [2 * np.log(self._span * RANGE_BOUNDS), *[(-SLOPE_BOUND, SLOPE_BOUND)] * 3]
         self.bounds = np.array([np.log(SMOOTHNESS_BOUNDS), (-np.inf, np.inf), *axis, *axis])
+
+    def pairs(self, ends: np.ndarray, amplitude: np.ndarray) -> Pairs:
+        """What the parameters do not change about the pairs of locations `ends`."""
+        bearings = np.empty((len(ends), 4))
+        fill_bearings(self._points, self._east, self._north, ends, bearings)
+        return Pairs(ends, amplitude, _squared_chords(self._points, ends), bearings)
 
     def start(self, smoothness: float, chord: float) -> np.ndarray:
         """The coordinates with this smoothness and this length scale everywhere."""
-        axis = [2 * np.log(chord), 0, 0, 0]
+        axis = [2 * np.log(chord / FIXED_RANGE), 0, 0, 0]
         return np.array([np.log(smoothness), 0, *axis, *axis])
 
     def field(self, coordinates: np.ndarray) -> Field:
         """The correlation function at `coordinates`."""
         chi = np.exp(coordinates[2:].reshape(2, 4) @ self._basis.T)
         sites = np.column_stack([*chi, np.sqrt(np.sqrt(chi[0] * chi[1])), self._basis[:, 1:]])
-        # In this family the squared scaled distance never exceeds 4.
-        table = matern_table(np.exp(coordinates[0]), high=4.0)
-        return Field(table, 1.0, np.ascontiguousarray(sites), float(coordinates[1]))
+        low = self._span[0] ** 2 / max(1.0, chi.max())
+        table = matern_table(np.exp(coordinates[0]), low, 4 / FIXED_RANGE**2)
+        return Field(table, FIXED_RANGE**2, np.ascontiguousarray(sites), float(coordinates[1]))
 
     def parameters(self, coordinates: np.ndarray) -> dict[str, float]:
         """The parameters at `coordinates`, with axis 1 the one within 45 degrees of east."""

@@ -21,7 +21,8 @@ def standardized_model(
     """The model of `scores` (location, period) divided by sqrt(`signal` + `nugget`)."""
     n = len(geometry)
     # The compiled loops do not check their indices.
-    n_conditionals = n if neighbourhood.exact else len(neighbourhood.members)
+    conditioning = neighbourhood.conditioning
+    n_conditionals = len(conditioning.members) if conditioning else n
     if {len(scores), len(signal), len(nugget), n_conditionals} != {n}:
         raise ValueError("The scores, variances and neighbours are not of the same locations.")
     total = np.add(signal, nugget, dtype=float)
@@ -29,5 +30,6 @@ def standardized_model(
         raise InputError("The scores are not all finite. Check the data for huge fill values.")
     if signal.min() < 0 or nugget.min() <= 0:
         raise ValueError("Signal variances must not be negative, and nuggets must be positive.")
-    arguments = (scores / np.sqrt(total)[:, None], signal / total, geometry, FAMILIES[covariance])
-    return Dense(*arguments) if neighbourhood.exact else Vecchia(*arguments, neighbourhood)
+    family = FAMILIES[covariance](geometry, neighbourhood.shortest_chord)
+    arguments = (scores / np.sqrt(total)[:, None], signal / total, family)
+    return Vecchia(*arguments, conditioning) if conditioning else Dense(*arguments)

@@ -6,7 +6,7 @@ matrix product. Cells follow the floating-point format, 32 to an octave: the lea
 give its cell, without a logarithm or a square root.
 """
 
-from functools import cache
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,11 @@ from scipy.special import digamma, gammaln
 
 CELL_BITS = 5
 FRACTION_BITS = 52 - CELL_BITS
-LOWEST, HIGHEST = 2.0**-56, 2.0**12
-_STEP = 0.22
-_LOG_SCALES = np.arange(np.log(LOWEST) - 5.5, 4.5, _STEP)
+LOWEST_OCTAVE, HIGHEST_OCTAVE = -56, 11
+# Nodes s to an octave, and their octaves counted from that of x: each octave has the same cubics.
+_NODES_PER_OCTAVE = 3
+_NODES = np.arange(-8 * _NODES_PER_OCTAVE, (7 - LOWEST_OCTAVE) * _NODES_PER_OCTAVE)
+_STEP = np.log(2) / _NODES_PER_OCTAVE
 
 
 class MaternTable(NamedTuple):
@@ -28,30 +30,28 @@ class MaternTable(NamedTuple):
     high: float
 
 
-def _cell(x: float) -> int:
-    return int(np.float64(x).view(np.int64)) >> FRACTION_BITS
-
-
-@cache
 def _gaussian_cubics() -> np.ndarray:
-    """Shape (cell, 4, scale): the Hermite cubic of exp(-x / 4s) on each cell."""
-    cells = np.arange(_cell(LOWEST), _cell(HIGHEST) + 2, dtype=np.int64)
-    edges = (cells << FRACTION_BITS).view(np.float64)[:, None]
-    rate = np.exp(-_LOG_SCALES) / 4
-    # The cap keeps subnormal numbers, which are slow, out of the products.
-    value = np.exp(-np.minimum(edges * rate, 200.0))
-    decay = -np.diff(edges, axis=0) * rate
-    left, right, rise = decay * value[:-1], decay * value[1:], value[:-1] * np.expm1(decay)
-    return np.stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], 1)
+    """Shape (node, cell * 4): the Hermite cubic of exp(-x / 4s) on each cell from x = 1 to 2."""
+    rate = np.exp(-_STEP * _NODES)[:, None] / 4
+    value = np.exp(-rate * np.linspace(1, 2, 2**CELL_BITS + 1))
+    decay = -rate / 2**CELL_BITS
+    left, right, rise = decay * value[:, :-1], decay * value[:, 1:], value[:, :-1] * np.expm1(decay)
+    cubics = [value[:, :-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    return np.stack(cubics, axis=2).reshape(len(rate), -1)
 
 
-def matern_table(smoothness: float, low: float = LOWEST, high: float = HIGHEST) -> MaternTable:
+_CUBICS = _gaussian_cubics()
+
+
+def matern_table(smoothness: float, low: float, high: float) -> MaternTable:
     """Tabulate the correlation for squared scaled distances between `low` and `high`."""
-    low, high = (min(max(float(x), LOWEST), HIGHEST) for x in (low, high))
-    basis = _gaussian_cubics()[_cell(low) - _cell(LOWEST) : _cell(high) - _cell(LOWEST) + 1]
-    weights = _STEP * np.exp(smoothness * _LOG_SCALES - np.exp(_LOG_SCALES) - gammaln(smoothness))
-    weights[weights < 1e-100] = 0
-    slopes = weights * smoothness * (_LOG_SCALES - digamma(smoothness))
-    flat = basis.reshape(-1, len(weights))
-    cubics = np.hstack([(flat @ weights).reshape(-1, 4), (flat @ slopes).reshape(-1, 4)])
-    return MaternTable(cubics, low, high)
+    low, high = (min(max(x, 2.0**LOWEST_OCTAVE), 2.0**HIGHEST_OCTAVE) for x in (low, high))
+    first, last = math.frexp(low)[1] - 1, math.frexp(high)[1] - 1
+    shifts = _NODES_PER_OCTAVE * np.arange(last - first + 1)
+    log_s = _STEP * (_NODES_PER_OCTAVE * first + _NODES[0] + np.arange(shifts[-1] + len(_NODES)))
+    # The floor keeps subnormal numbers, which are slow, out of the product.
+    log_density = np.maximum(smoothness * log_s - np.exp(log_s) - gammaln(smoothness), -300)
+    weights = _STEP * np.exp(log_density)
+    both = np.stack([weights, weights * smoothness * (log_s - digamma(smoothness))])
+    cubics = both.take(shifts[:, None] + np.arange(len(_NODES)), axis=1) @ _CUBICS
+    return MaternTable(np.hstack(tuple(cubics.reshape(2, -1, 4))), 2.0**first, float(high))

@@ -3,35 +3,44 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from sphereshift.curves.geometry import Geometry
 from sphereshift.errors import InputError
-from sphereshift.model.compiled import LANES
 from sphereshift.model.ordering import build_tree, max_min_rank, nearest_predecessors
-from sphereshift.model.threads import share
+from sphereshift.model.pair_index import PairIndex, index_pairs
 
 EXACT_UP_TO = 500
 EXACT_LIMIT = 4000
-# Conditionals per block. A block's covariances and their derivatives stay in the cache.
-BLOCK = 4 * LANES
+# Prediction needs one factor where a fit needs dozens, and on smooth fields it needs a better one.
+PREDICTION_MULTIPLE = 4
+PREDICTION_LIMIT = 40
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """A row of `members` is a location, then its nearest predecessors (-1 where too few exist).
+
+    Rows run through space, so nearby rows share most of their pairs. Prediction conditions on a
+    whole row. The likelihood takes the nearest `neighbours`, and `pairs` is their index.
+    """
+
+    members: np.ndarray
+    neighbours: int
+    pairs: PairIndex
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """The conditioning sets of Vecchia's approximation. The arrays are empty if `exact`.
+    """The shortest chord between locations, and Vecchia's sets unless the likelihood is exact."""
 
-    Row r of `members` lists the neighbours of one location (-1 where the ordering offers too few)
-    and then that location. Rows run through space, so a block of `BLOCK` rows needs the same
-    pairs of locations again and again. Block b's distinct pairs are
-    `pairs[starts[b]:starts[b + 1]]`, and `slots` (block, batch, entry, lane) says which of them is
-    each entry of a row's lower triangle. Slot 0 stands for a pair with a missing member.
-    """
+    shortest_chord: float
+    conditioning: Conditioning | None
 
-    exact: bool
-    members: np.ndarray
-    pairs: np.ndarray
-    starts: np.ndarray
-    slots: np.ndarray
+    @property
+    def exact(self) -> bool:
+        """Whether fits and predictions use the whole covariance matrix."""
+        return self.conditioning is None
 
 
 def _is_exact(n: int, likelihood: str) -> bool:
@@ -45,26 +54,8 @@ def _is_exact(n: int, likelihood: str) -> bool:
     return likelihood == "exact" or (likelihood == "auto" and n <= EXACT_UP_TO)
 
 
-def _distinct_pairs(members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`pairs`, `starts` and `slots` of a `Neighbourhood`."""
-    n, size = members.shape
-    below, above = np.tril_indices(size)
-    n_blocks = -(-n // BLOCK)
-    slots = np.zeros((n_blocks, len(below), BLOCK), np.uint32)
-    pairs = [np.empty(0)] * n_blocks
-
-    def index(start: int, stop: int) -> None:
-        for block in range(start, stop):
-            rows = members[block * BLOCK : (block + 1) * BLOCK].T.astype(np.int64)
-            low, high = np.minimum(rows[below], rows[above]), np.maximum(rows[below], rows[above])
-            keys = np.where(low < 0, -1, high * n + low)
-            distinct, inverse = np.unique(np.append(keys, -1), return_inverse=True)
-            slots[block, :, : rows.shape[1]] = inverse[:-1].reshape(keys.shape)
-            pairs[block] = np.column_stack(np.divmod(distinct.clip(0), n)).astype(np.uint32)
-
-    share(index, n_blocks)
-    batched = slots.reshape(n_blocks, len(below), -1, LANES).swapaxes(1, 2).copy()
-    return np.concatenate(pairs), np.cumsum([0, *map(len, pairs)]), batched
+def _shortest(chords: np.ndarray) -> float:
+    return float(chords[chords > 0].min()) if chords.any() else 1.0
 
 
 def find_neighbours(geometry: Geometry, neighbours: int, likelihood: str = "auto") -> Neighbourhood:
@@ -73,9 +64,13 @@ def find_neighbours(geometry: Geometry, neighbours: int, likelihood: str = "auto
         raise InputError(f"neighbours is {neighbours}. Give a whole number of at least 1.")
     n = len(geometry)
     if _is_exact(n, likelihood):
-        nothing = np.empty(0, np.int32)
-        return Neighbourhood(True, nothing, nothing, nothing, nothing)
+        return Neighbourhood(_shortest(pdist(geometry.points)), None)
+    width = min(max(neighbours, min(PREDICTION_MULTIPLE * neighbours, PREDICTION_LIMIT)), n - 1)
     tree = build_tree(geometry.points)
-    found = nearest_predecessors(tree, max_min_rank(tree), min(neighbours, n - 1))
-    members = np.column_stack([np.where(found < 0, -1, tree.indices[found]), tree.indices])
-    return Neighbourhood(False, members.astype(np.int32), *_distinct_pairs(members))
+    found = nearest_predecessors(tree, max_min_rank(tree), width)
+    members = np.column_stack([tree.indices, np.append(tree.indices, -1).astype(np.int32)[found]])
+    nearest = members[members[:, :2].min(axis=1) >= 0, :2]
+    chords = np.linalg.norm(np.diff(geometry.points[nearest], axis=1), axis=2)
+    neighbours = min(neighbours, width)
+    conditioning = Conditioning(members, neighbours, index_pairs(members[:, neighbours::-1]))
+    return Neighbourhood(_shortest(chords), conditioning)

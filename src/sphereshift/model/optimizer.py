@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Stop when a further step promises less log-likelihood than this: a twentieth of a standard error.
-TOLERANCE = 1e-3
+# Stop when a further step promises less log-likelihood than this: a seventh of a standard error.
+TOLERANCE = 1e-2
 MAX_EVALUATIONS = 200
 MEMORY = 6
 
@@ -80,7 +80,6 @@ def maximize(
     evaluate: Callable[[np.ndarray], Evaluation],
     start: np.ndarray,
     bounds: np.ndarray,
-    tolerance: float = TOLERANCE,
 ) -> Optimum:
     """Maximize a log-likelihood from `start`, within `bounds` (coordinate, 2)."""
     point = np.clip(start, *bounds.T)
@@ -94,10 +93,10 @@ def maximize(
         curvature = _corrected(here.information, secants[-min(MEMORY, len(point) - 1) :])
         step = _step(here.gradient, curvature, room, radius)
         promised = step @ (here.gradient - curvature @ step / 2)
-        if promised < tolerance:
+        if promised < TOLERANCE:
             # Only a small trust region may be holding the step back.
             wide = _step(here.gradient, curvature, room, 1.0) if radius < 1 else step
-            if radius > 1e-2 or wide @ (here.gradient - curvature @ wide / 2) < tolerance:
+            if radius > 1e-2 or wide @ (here.gradient - curvature @ wide / 2) < TOLERANCE:
                 return Optimum(point, here.value, count, "")
             if radius < 1e-8:
                 return Optimum(point, here.value, count, "no step raises the likelihood")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from sphereshift.model.threads import share
+from sphereshift.model.threads import distribute
 
 LEAF_SIZE = 16
 
@@ -45,7 +45,8 @@ def build_tree(points: np.ndarray) -> Tree:
         # Adding the position makes the keys distinct, so any sorting algorithm gives one answer.
         keys = widest * nodes.shape[1] + np.arange(nodes.shape[1])
         indices = np.take_along_axis(nodes, keys.argsort(axis=1), axis=1).ravel()
-    return Tree(rounded[indices[:n]], indices[:n], np.nan_to_num(boxes, nan=1e100), leaf_size)
+    kept = indices[:n].astype(np.int32)
+    return Tree(rounded[kept], kept, np.nan_to_num(boxes, nan=1e100), leaf_size)
 
 
 @njit(inline="always")
@@ -170,5 +171,5 @@ def nearest_predecessors(tree: Tree, rank: np.ndarray, count: int) -> np.ndarray
         _search(tree.points, tree.boxes, tree.leaf_size, rank, start, stop, stack, distances, found)
 
     if count:
-        share(search, len(rank))
+        distribute(search, len(rank))
     return found

@@ -27,7 +27,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
-def share(work: Callable[[int, int], object], n_items: int) -> None:
+def distribute(work: Callable[[int, int], object], n_items: int) -> None:
     """Call `work(start, stop)` on ranges that cover the items, on as many threads as Numba has.
 
     `work` must release the interpreter lock, and write each item's result to a place of its own.
