@@ -27,15 +27,20 @@ class Components:
 
 
 def smoothed_eigenfunctions(covariance: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` leading eigenvectors of S C S, for the spline smoother S chosen by GCV."""
+    """At most `count` leading eigenvectors of S C S, for a spline smoother S.
+
+    GCV judges S by how it fits the entries of C. Judged on single curves it would smooth far
+    more than a covariance pooled over thousands of them needs, and distort weak components.
+    """
     n_steps = len(covariance)
     smoother = SplineSmoother.build(n_steps, at_least=count)
     projected = smoother.basis.T @ covariance @ smoother.basis
-    outside = max(np.trace(covariance) - np.trace(projected), 0.0)
+    outside = max(np.sum(covariance**2) - np.sum(projected**2), 0.0)
 
     def gcv(penalty: float) -> float:
         kept = 1 / (1 + penalty * smoother.roughness)
-        return float((outside + (1 - kept) ** 2 @ np.diag(projected)) / (n_steps - kept.sum()) ** 2)
+        residual = outside + np.sum(((1 - np.outer(kept, kept)) * projected) ** 2)
+        return float(residual / max(n_steps**2 - kept.sum() ** 2, 1e-12) ** 2)
 
     kept = 1 / (1 + smoother.choose_penalty(gcv) * smoother.roughness)
     # Singular vectors of a square root stay accurate where smoothing makes eigenvalues tiny.

@@ -1,0 +1,100 @@
+"""Compiled inner loops of the scan. The last axis holds `LANES` resamples, which run in SIMD."""
+
+import numpy as np
+from numba import njit
+
+LANES = 32
+# Added to every variance, as a share of the total: above float32 rounding, far below any noise.
+RIDGE = 1e-6
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def best_contrasts(
+    process: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    scale: np.ndarray,
+    root: np.ndarray,
+    contrasts: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    """Find the window that maximizes scale * |C_last - C_first|^2.
+
+    `process` (location, component, period, lane) is the CUSUM of whitened scores. The window's
+    index goes to `chosen`, and its contrast, times `scale` and coloured again by the lower
+    triangle `root`, to `contrasts` (location, component, lane).
+    """
+    count = process.shape[1]
+    size = np.empty(LANES, np.float32)
+    best = np.empty(LANES, np.float32)
+    index = np.empty(LANES, np.int32)
+    for i in range(process.shape[0]):
+        for p in range(LANES):
+            best[p] = -1
+            index[p] = 0
+        for w in range(len(first)):
+            a, b, factor = np.uintp(first[w]), np.uintp(last[w]), scale[w]
+            for p in range(LANES):
+                size[p] = 0
+            for q in range(count):
+                for p in range(LANES):
+                    step = process[i, q, b, p] - process[i, q, a, p]
+                    size[p] += step * step
+            for p in range(LANES):
+                value = size[p] * factor
+                index[p] = np.int32(w) if value > best[p] else index[p]
+                best[p] = max(value, best[p])
+        for p in range(LANES):
+            w = index[p]
+            chosen[i, p] = w
+            for q in range(count):
+                contrasts[i, q, p] = (
+                    process[i, q, last[w], p] - process[i, q, first[w], p]
+                ) * scale[w]
+        for q in range(count - 1, -1, -1):
+            for p in range(LANES):
+                contrasts[i, q, p] *= root[i, q, q]
+            for r in range(q):
+                for p in range(LANES):
+                    contrasts[i, q, p] += root[i, q, r] * contrasts[i, r, p]
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def studentize(
+    contrasts: np.ndarray,
+    total: np.ndarray,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """b_i' W_i^-1 b_i (location, lane), for W_i = total_i - sum_j weights_ij b_j b_j'."""
+    n, count, _ = contrasts.shape
+    result = np.zeros((n, LANES), np.float32)
+    # The contrast rides along as a last row, so the factorization solves for it too.
+    factor = np.empty((count + 1, count, LANES), np.float32)
+    for i in range(n):
+        for q in range(count):
+            for r in range(q + 1):
+                for p in range(LANES):
+                    factor[q, r, p] = total[i, q, r]
+            for p in range(LANES):
+                factor[count, q, p] = contrasts[i, q, p]
+        for entry in range(indptr[i], indptr[i + 1]):
+            j, weight = np.uintp(indices[entry]), weights[entry]
+            for q in range(count):
+                for r in range(q + 1):
+                    for p in range(LANES):
+                        factor[q, r, p] -= weight * contrasts[j, q, p] * contrasts[j, r, p]
+        for r in range(count):
+            floor = np.float32(RIDGE / 4) * total[i, r, r]
+            for p in range(LANES):
+                factor[r, r, p] = np.float32(1) / np.sqrt(max(factor[r, r, p], floor))
+            for q in range(r + 1, count + 1):
+                for p in range(LANES):
+                    factor[q, r, p] *= factor[r, r, p]
+                for s in range(r + 1, min(q + 1, count)):
+                    for p in range(LANES):
+                        factor[q, s, p] -= factor[q, r, p] * factor[s, r, p]
+            for p in range(LANES):
+                result[i, p] += factor[count, r, p] * factor[count, r, p]
+    return result

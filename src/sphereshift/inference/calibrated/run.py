@@ -1,0 +1,122 @@
+"""The calibrated test from end to end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sphereshift.curves.curves import Curves
+from sphereshift.inference.calibrated.dating import date_changes
+from sphereshift.inference.calibrated.nuisance import Nuisance
+from sphereshift.inference.calibrated.onset import onset_and_end
+from sphereshift.inference.calibrated.resample import resample
+from sphereshift.inference.calibrated.scan import Scan, average
+from sphereshift.inference.calibrated.scores import residual_scores, without_fast_covariates
+from sphereshift.inference.calibrated.serial import (
+    FEWEST_DEGREES,
+    innovations,
+    serial_correlation,
+)
+from sphereshift.inference.outcome import Outcome
+from sphereshift.model.kernel import kernel_weights
+from sphereshift.model.windows import Windows
+from sphereshift.settings import CalibrationSettings
+
+# Half of this reaches the eight cells around one on a square grid, and no others.
+AUTO_RADIUS_SPACINGS = 3.0
+
+
+def _serial_note(
+    settings: CalibrationSettings, nuisance: Nuisance, correlation: np.ndarray | None
+) -> str:
+    if correlation is not None:
+        return (
+            "Serial dependence between periods was allowed for: the median lag-1 correlation "
+            f"used is {np.median(correlation[:, 0]):.2f} in the leading component."
+        )
+    if settings.serial == "independent":
+        return "Periods were taken to be independent, as asked."
+    if nuisance.degrees < FEWEST_DEGREES:
+        return "The record is too short to estimate serial dependence; none was allowed for."
+    return "No serial dependence between periods was detected, and none was allowed for."
+
+
+def calibrated_test(
+    curves: Curves,
+    shapes: Sequence[str],
+    components: int,
+    settings: CalibrationSettings,
+    seed: int,
+    covariates: np.ndarray | None = None,
+) -> dict[str, Outcome]:
+    """Test for each of `shapes`, after removing `covariates` (period, u, column).
+
+    Scores are averaged over half the radius, and their covariance is pooled over the other half,
+    so a location's p-value rests on the data within the radius.
+    """
+    geometry = curves.geometry
+    automatic = settings.radius == "auto"
+    radius = AUTO_RADIUS_SPACINGS * geometry.spacing if automatic else float(settings.radius)
+    weights = kernel_weights(geometry, radius / 2)
+    residual = residual_scores(curves, components, settings.trend, covariates)
+    nuisance = Nuisance(residual.regressors)
+    scores = average(weights, residual.scores)
+    scores /= np.sqrt(np.mean(scores**2, axis=(0, 1)))
+    count = scores.shape[2]
+
+    correlation = None
+    if settings.serial != "independent":
+        correlation = serial_correlation(scores, nuisance, geometry, settings.serial == "always")
+    tested, tested_nuisance, inflation = scores, nuisance, np.ones(len(scores))
+    if correlation is not None:
+        tested_nuisance = nuisance.with_lags()
+        tested = tested_nuisance.projector @ innovations(scores, correlation)
+        inflation = ((1 + correlation) / (1 - correlation)) @ residual.level_share
+
+    reach = f"{radius:,.0f} km" if geometry.on_sphere else f"{radius:.3g}"
+    notes = [
+        f"A rejection by the calibrated test means a change within {reach} of the location.",
+        _serial_note(settings, nuisance, correlation),
+    ]
+    if count < components:
+        notes.append(
+            f"The calibrated test uses {count} of the {components} components asked for: it has "
+            f"{curves.n_periods} periods of {curves.n_steps} steps."
+        )
+
+    outcomes = {}
+    for shape in shapes:
+        scan = Scan(tested, tested_nuisance, shape, weights)
+        result = resample(scan, tested_nuisance, settings.resampling, settings.resamples, seed)
+        dating = date_changes(
+            scores, residual.period_means, nuisance, shape, weights, inflation, settings.confidence
+        )
+        windows = Windows(dating.tau1, dating.tau2)
+        extras = {name: v for name, v in vars(dating).items() if name.endswith(("_low", "_high"))}
+        extras["serial_correlation"] = (inflation - 1) / (inflation + 1)
+        if curves.timeline is not None:
+            extras["onset"], extras["end"] = onset_and_end(
+                without_fast_covariates(curves, covariates),
+                curves.timeline,
+                windows,
+                nuisance,
+                shape,
+            )
+        caveat = []
+        if shape == "epidemic" and settings.resampling == "permutation":
+            caveat.append(
+                "Permutation cannot tell an epidemic of one or two periods from outlying periods, "
+                "so such a change is dated but seldom significant. `resampling: rotation` can, "
+                "by assuming Gaussian errors."
+            )
+        outcomes[shape] = Outcome(
+            result.statistic,
+            result.p_value,
+            windows,
+            dating.change,
+            count,
+            result.max_t,
+            result.field_p_value,
+            extras,
+            (*notes, *caveat),
+        )
+    return outcomes
