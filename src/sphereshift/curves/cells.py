@@ -12,7 +12,7 @@ from sphereshift.errors import InputError
 
 _TICKS_PER_DEGREE = 10_000
 # Files may place one point this far apart, in degrees: rounding to two decimals.
-_TOLERANCE = 0.01
+TOLERANCE = 0.01
 _KEPT_ATTRIBUTES = ("standard_name", "long_name", "units", "axis", "cf_role")
 
 
@@ -87,7 +87,8 @@ def read_grid(dataset: xr.Dataset, name: str, axes: Axes, time_dim: str | None) 
     extras = []
     for key, other in dataset.variables.items():
         is_text = other.dtype.kind in "OSUT"
-        wanted = key in field.coords or (is_text and other.ndim == 1)
+        stacked = key in field.dims and key in dataset.xindexes and dataset.xindexes.is_multi(key)
+        wanted = not stacked and (key in field.coords or (is_text and other.ndim == 1))
         horizontal = other.ndim and set(other.dims) <= set(sizes) and key not in (axes.x, axes.y)
         if wanted and horizontal and (is_text or other.dtype.kind in "fiu"):
             flat = other.values.ravel().tolist()
@@ -136,7 +137,7 @@ def match_points(grid: Layout, points: Geometry) -> np.ndarray | None:
         return point
     reach = points.chord(points.spacing) / 10 or np.inf
     if points.on_sphere:
-        reach = min(reach, np.radians(_TOLERANCE))
+        reach = min(reach, np.radians(TOLERANCE))
     else:
         reach = min(reach, 1e-6 * np.abs(points.points).max())
     chords, nearest = points.tree.query(own.points)

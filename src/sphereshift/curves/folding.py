@@ -12,7 +12,7 @@ from sphereshift.errors import InputError
 from sphereshift.settings import ReadSettings
 
 MIN_PERIODS = 4
-# The share of its steps that a first or last period may lack, and that any other may.
+# The share of a period by which the record may start late or end early, and that any may lack.
 MAX_MISSING_AT_EDGE = 0.02
 MAX_MISSING_IN_PERIOD = 0.5
 MIN_SHARE_OF_DAY = 0.75
@@ -115,7 +115,7 @@ def period_length(period: str) -> int | None:
 def too_few_periods(found: str) -> InputError:
     """The error for a record that is too short; `found` says what there is."""
     return InputError(
-        f"too few periods: {found}, and at least {MIN_PERIODS} whole periods are needed. "
+        f"too few periods: {found}, but at least {MIN_PERIODS} are needed. "
         "Give a longer record, or a shorter `period` such as '30D' for daily data."
     )
 
@@ -224,12 +224,10 @@ def usable_part(folding: Folding, present: np.ndarray) -> tuple[np.ndarray, np.n
         absent = counted(present.shape[1] - len(steps), "step")
         notes.append(f"Left out, since no period has them: {absent} of {present.shape[1]}.")
     held = present[:, steps].sum(axis=1)
-    if held.any():
-        first, last = np.flatnonzero(held)[[0, -1]]
-        partial = held < (1 - MAX_MISSING_AT_EDGE) * len(steps)
-        kept = periods[first + partial[first] : last + 1 - partial[last]]
-    else:
-        kept = periods[:0]
+    reach = 1 + int(MAX_MISSING_AT_EDGE * len(steps))
+    begun = np.maximum.accumulate(present[:, steps[:reach]].any(axis=1))
+    unfinished = np.maximum.accumulate(present[::-1, steps[-reach:]].any(axis=1))[::-1]
+    kept = periods[begun & unfinished]
     dropped = listing(
         f"{folding.period_name(k)} ({held[k]} of {len(steps)} steps)"
         for k in np.setdiff1d(periods, kept)
@@ -243,7 +241,7 @@ def usable_part(folding: Folding, present: np.ndarray) -> tuple[np.ndarray, np.n
             "unbroken stretch with `start` and `end`."
         )
     if len(kept) < MIN_PERIODS:
-        names_kept = f" ({listing(map(folding.period_name, kept))})" if len(kept) else ""
-        rest = f", besides the partial {dropped}" if len(kept) < len(periods) else ""
-        raise too_few_periods(f"the record holds {len(kept)}{names_kept}{rest}")
+        whole = f" ({listing(map(folding.period_name, kept))})" if len(kept) else ""
+        rest = f" and part of {dropped}" if len(kept) < len(periods) else ""
+        raise too_few_periods(f"the record holds {counted(len(kept), 'whole period')}{whole}{rest}")
     return kept, steps, notes

@@ -10,8 +10,8 @@ from sphereshift.errors import InputError
 
 # NetCDF fills what was never written with 9.97e36.
 _UNWRITTEN = 9.9e36
-_USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
-_USUAL_CODES += (99.99, 999, 999.9, 9999, 9999.9, 99999, 1e15, 1e20, -1e20, 1e30, -1e30, -1e34)
+_USUAL_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768]
+_USUAL_CODES += [99.99, 999, 999.9, 9999, 9999.9, 99999, 1e15, 1e20, -1e20, 1e30, -1e30, -1e34]
 
 
 def blank_missing(values: np.ndarray, codes: Sequence[float], trust: bool) -> np.ndarray:

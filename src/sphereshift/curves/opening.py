@@ -11,6 +11,8 @@ import xarray as xr
 
 from sphereshift.errors import InputError
 
+TABLE_KINDS = ("text", "parquet")
+
 _HDF5 = b"\x89HDF"
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
@@ -102,6 +104,8 @@ def _classic_length(file: BinaryIO, version: int) -> int:
 
 def check_whole(path: Path) -> None:
     """Refuse a NetCDF-3 file that is shorter than its header says. HDF5 checks its own."""
+    if path.is_dir():
+        return
     with path.open("rb") as file:
         magic = file.read(4)
         try:
@@ -110,6 +114,19 @@ def check_whole(path: Path) -> None:
             raise unreadable("its header makes no sense") from error
     if (size := path.stat().st_size) < expected:
         raise unreadable(f"it has {size:,} of {expected:,} bytes")
+
+
+def absent_chunks(path: Path, name: str) -> tuple[str, ...]:
+    """A note if a Zarr array lacks chunks, which may be by design or a broken copy."""
+    import zarr
+
+    array = zarr.open_array(path / name, mode="r")
+    if not (absent := array.nchunks - array.nchunks_initialized):
+        return ()
+    return (
+        f"{path} lacks {absent} of {array.nchunks} chunks of {name}, which read as its fill value "
+        f"{array.fill_value}. If the store was copied in part, copy it again.",
+    )
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """One file's part of a field: what its header says, and how to read its values."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -40,7 +41,7 @@ class Piece:
     def read(self, dataset: xr.Dataset, steps: np.ndarray, settings: ReadSettings) -> np.ndarray:
         """The values at those indices of the time axis, as (step, cell), NaN where missing."""
         variable = dataset.variables[self.name]
-        codes = [*(settings.missing_values or ()), *_overlooked_codes(variable)]
+        codes = [*(settings.missing_values or ()), *overlooked_codes(variable)]
         part = variable.isel(self.selection.indices)
         if self.time_dim is None:
             wanted, dims = np.zeros(1, int), self.grid.dims
@@ -60,7 +61,7 @@ class Piece:
         return blank_missing(values, codes, trust=settings.missing_values is not None)
 
 
-def _overlooked_codes(variable: xr.Variable) -> list[float]:
+def overlooked_codes(variable: xr.Variable) -> list[float]:
     """Fill values that xarray leaves: those given as text, in capitals or in a wider type."""
     codes = []
     for key, value in (*variable.attrs.items(), *variable.encoding.items()):
@@ -127,7 +128,7 @@ def read_piece(origin: str, opener: Opener, settings: ReadSettings) -> Piece:
         if ready:
             check_size(variable.size * dtype.itemsize, settings)
         else:
-            n_cells = np.prod([float(variable.sizes[dim]) for dim in used if dim != time_dim])
+            n_cells = math.prod(variable.sizes[dim] for dim in used if dim != time_dim)
             check_size(n_cells * dtype.itemsize, settings)
         piece = Piece(
             origin,

@@ -22,20 +22,22 @@ from sphereshift.curves.folding import (
     usable_part,
 )
 from sphereshift.curves.geometry import Geometry
+from sphereshift.curves.layout import Layout
 from sphereshift.curves.messages import LocatedError, about, counted
-from sphereshift.curves.opening import check_whole, file_kind, open_gridded
+from sphereshift.curves.opening import (
+    TABLE_KINDS,
+    absent_chunks,
+    check_whole,
+    file_kind,
+    open_gridded,
+)
 from sphereshift.curves.paths import name_files
 from sphereshift.curves.pieces import Piece, check_size, read_piece
 from sphereshift.curves.stamps import Stamps
+from sphereshift.curves.units import same_units
 from sphereshift.errors import InputError
 from sphereshift.progress import progress
 from sphereshift.settings import ReadSettings
-
-_SAME_UNITS = {
-    "K": r"(deg(rees?)?)?k(elvins?)?",
-    "degC": r"(deg(rees?)?|°)?c(elsius)?",
-    "1": r"1?|none|unitless|dimensionless",
-}
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Plan:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the headers already show to be left out or assumed."""
-        notes = [*self.pieces[0].notes, *self.folding.notes]
+        notes = [*(note for piece in self.pieces for note in piece.notes), *self.folding.notes]
         if not self.points.on_sphere and self.step is not None:
             notes.append("There is no latitude and longitude, so x and y are taken as a plane.")
         if unplaced := int((self.point < 0).sum()):
@@ -99,29 +101,30 @@ def read_pieces(paths: Sequence[Path], settings: ReadSettings) -> list[Piece]:
     for path in paths:
         with about(path):
             kinds.append(file_kind(path))
-    tables = [path for path, kind in zip(paths, kinds, strict=True) if kind in ("text", "parquet")]
+    tables = [path for path, kind in zip(paths, kinds, strict=True) if kind in TABLE_KINDS]
     if len(tables) == len(paths):
-        from sphereshift.curves.stations import read_stations
+        from sphereshift.curves.stations import read_tables
 
         with about(origin := name_files(paths)):
-            dataset = read_stations(paths, settings)
-            opener = partial(nullcontext, dataset)
-            piece = read_piece(origin, opener, replace(settings, variable=None))
+            dataset = read_tables(paths, settings)
+            piece = read_piece(
+                origin, lambda: nullcontext(dataset), replace(settings, variable=None)
+            )
             return [replace(piece, notes=dataset.attrs["notes"])]
     if tables:
         raise InputError(
             f"{tables[0]} is not NetCDF or Zarr, as other inputs are. Narrow the glob to one kind."
         )
     pieces: list[Piece] = []
-    grids = {}
+    grids: dict[object, Layout] = {}
     for path in progress(paths, "Reading headers"):
         with about(path):
-            if path.is_file():
-                check_whole(path)
+            check_whole(path)
             piece = read_piece(str(path), partial(open_gridded, path), settings)
         # Equal grids are kept once, so that memory does not grow with the number of files.
         key = (piece.grid.dims, piece.grid.x.tobytes(), piece.grid.y.tobytes())
-        pieces.append(replace(piece, grid=grids.setdefault(key, piece.grid)))
+        notes = absent_chunks(path, piece.name) if path.is_dir() else ()
+        pieces.append(replace(piece, grid=grids.setdefault(key, piece.grid), notes=notes))
     return pieces
 
 
@@ -137,12 +140,6 @@ def array_dataset(data: xr.DataArray, name: str) -> xr.Dataset:
     return dataset
 
 
-def _unit_key(units: str) -> str:
-    plain = re.sub(r"[\s_^]|\*\*", "", units)
-    same = (key for key, spelling in _SAME_UNITS.items() if re.fullmatch(spelling, plain.lower()))
-    return next(same, plain)
-
-
 def _check_alike(first: Piece, other: Piece) -> None:
     def differ(what: str, values: tuple[object, object], cure: str) -> LocatedError:
         return LocatedError(
@@ -154,7 +151,7 @@ def _check_alike(first: Piece, other: Piece) -> None:
         raise InputError("ready curves must come in one file. Join the files first.")
     if first.name.casefold() != other.name.casefold():
         raise differ("variables", (first.name, other.name), "Give the files of one variable.")
-    if _unit_key(first.units) != _unit_key(other.units):
+    if not same_units(first.units, other.units):
         raise differ("units", (first.units, other.units), "Convert them to one unit.")
     calendars = (first.stamps.calendar.name, other.stamps.calendar.name)
     if calendars[0] != calendars[1] and set(calendars) != {"standard", "proleptic_gregorian"}:
@@ -195,21 +192,26 @@ def _limit(text: object, key: str, calendar: Calendar) -> int:
 def placed_times(stamps: Sequence[Stamps], calendar: Calendar) -> tuple[np.ndarray, list[str]]:
     """The pieces' instants end to end, each moved inside the interval that it describes."""
     seconds = np.concatenate([part.seconds for part in stamps])
-    distinct, notes = np.unique(seconds), []
+    distinct = np.unique(seconds)
+    notes: list[str] = []
     if len(distinct) < 2:
         return seconds, notes
     step = Step.of(distinct)
-    if any(part.lost_bounds for part in stamps) and not (distinct % min(step.seconds, DAY)).any():
+    lost = any(part.lost_bounds for part in stamps)
+    bare = all(part.widths[0] < 0 and not part.at_end for part in stamps)
+    if (lost or bare) and not (distinct % min(step.seconds, DAY)).any():
         months, within = calendar.split(distinct)
-        if step.months == 1 and not within.any() and (months[[0, -1]] % 12 == (1, 0)).all():
+        shifted = step.months == 1 and not within.any() and (months[[0, -1]] % 12 == (1, 0)).all()
+        if lost and shifted:
             raise InputError(
                 "the stamps run from 1 February to 1 January and their time bounds are gone, so "
                 "each may close the month before. Set `stamps` to 'end' if so, else to 'start'."
             )
-        notes.append(
-            "The time bounds are missing, so each stamp is taken to lie in its own step. "
-            "Set `stamps` to 'end' if stamps close their steps."
-        )
+        if lost or shifted:
+            notes.append(
+                "There are no time bounds, so each stamp is taken to open its step. "
+                "Set `stamps` to 'end' if stamps close their steps."
+            )
     at_end = np.concatenate([np.full(len(part.seconds), part.at_end) for part in stamps])
     return seconds - at_end * (step.seconds // 2), notes
 

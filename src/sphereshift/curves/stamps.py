@@ -83,7 +83,8 @@ def _spelled_dates(values: np.ndarray, units: str, date_order: str | None) -> np
         days = parse_dates([f"{int(value):08d}" for value in values.flat], "ymd")
         return days.reshape(values.shape) + np.rint(values % 1 * DAY).astype("timedelta64[s]")
     years = values.min() >= 1000 and values.max() < 3000
-    if not years and values.min() < 100001:
+    other_units = units and not re.search("y|date", units.lower().replace("day", ""))
+    if other_units or (not years and values.min() < 100001):
         raise InputError(
             "the time axis holds plain numbers. Give it CF `units`, such as "
             "'days since 1980-01-01', or real dates."
