@@ -43,7 +43,7 @@ class Isotropic:
         self._points = np.asarray(geometry.points, float)
         self._span = _chord_span(geometry, shortest_chord)
         self._unit = EARTH_RADIUS_KM if geometry.on_sphere else 1.0
-        self.bounds = np.log([SMOOTHNESS_BOUNDS, self._span * RANGE_BOUNDS])
+        self.bounds = np.log(np.array([SMOOTHNESS_BOUNDS, self._span * RANGE_BOUNDS]))
 
     def pairs(self, ends: np.ndarray, amplitude: np.ndarray) -> Pairs:
         """What the parameters do not change about the pairs of locations `ends`."""
@@ -128,7 +128,8 @@ class Anisotropic:
 
     def start(self, smoothness: float, chord: float) -> np.ndarray:
         """The coordinates with this smoothness and this length scale everywhere."""
-        axis = [2 * np.log(chord / FIXED_RANGE), 0, 0, 0]
+        # Beyond this length the normalizing constant makes the correlation fall faster again.
+        axis = [2 * np.log(min(chord, np.sqrt(FIXED_RANGE)) / FIXED_RANGE), 0, 0, 0]
         return np.array([np.log(smoothness), 0, *axis, *axis])
 
     def field(self, coordinates: np.ndarray) -> Field:

@@ -8,13 +8,20 @@ import numpy as np
 from sphereshift.curves.geometry import Geometry
 from sphereshift.errors import AnalysisWarning, InputError
 from sphereshift.model.covariance import FAMILIES, axis_lengths
+from sphereshift.model.dense import Dense
 from sphereshift.model.likelihood import standardized_model
 from sphereshift.model.neighbours import Neighbourhood
-from sphereshift.model.optimizer import maximize
+from sphereshift.model.optimizer import Optimum, maximize
 from sphereshift.model.threads import serial_blas
+from sphereshift.model.vecchia import Vecchia
 
 # With fewer locations, the anisotropic family's ten parameters would describe noise.
 ANISOTROPIC_FROM = 30
+# From this many locations, an anisotropic search saves time by starting at the isotropic fit.
+WARM_START_FROM = 5000
+# A search stops when a step promises less log-likelihood than the larger of these.
+TOLERANCE = 0.01
+TOLERANCE_PER_SCORE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,16 @@ class CovarianceFit:
         object.__setattr__(self, "on_bound", tuple(self.on_bound))  # JSON gives back a list.
 
 
+def _search(model: Dense | Vecchia, start: tuple[float, float], tolerance: float) -> Optimum:
+    return maximize(model.evaluate, model.family.start(*start), model.family.bounds, tolerance)
+
+
+def _advice(best: Optimum, on_bound: tuple[str, ...]) -> str:
+    if not best.failure and on_bound == ("smoothness",) and best.point[0] > 0:
+        return "This is usual for very smooth fields, where more smoothness changes little."
+    return "Check the fitted ranges, or try another `bandwidth` or `covariance`."
+
+
 def fit_covariance(
     scores: np.ndarray,
     signal: np.ndarray,
@@ -56,11 +73,15 @@ def fit_covariance(
         raise InputError(f"covariance is {covariance!r}. Choose 'anisotropic' or 'isotropic'.")
     if not geometry.on_sphere or len(geometry) < ANISOTROPIC_FROM:
         covariance = "isotropic"
+    tolerance = max(TOLERANCE, TOLERANCE_PER_SCORE * scores.size)
+    inputs = (scores, signal, nugget, geometry, neighbourhood)
+    start = (1.0, max(2 * geometry.chord(geometry.spacing), neighbourhood.shortest_chord))
     with serial_blas():
-        model = standardized_model(scores, signal, nugget, geometry, neighbourhood, covariance)
-        family = model.family
-        start = family.start(1.0, 2 * geometry.chord(geometry.spacing) or 1.0)
-        best = maximize(model.evaluate, start, family.bounds)
+        if covariance == "anisotropic" and len(geometry) >= WARM_START_FROM:
+            rough = _search(standardized_model(*inputs, "isotropic"), start, 100 * tolerance)
+            start = tuple(np.exp(rough.point))
+        model = standardized_model(*inputs, covariance)
+        family, best = model.family, _search(model, start, tolerance)
     at_bound = np.abs(family.bounds - best.point[:, None]).min(axis=1) < 1e-9
     on_bound = tuple(name for name, hit in zip(family.names, at_bound, strict=True) if hit)
     message = f"did not converge: {best.failure}" if best.failure else "converged"
@@ -68,8 +89,7 @@ def fit_covariance(
         message += f", with {', '.join(on_bound)} on a bound"
     if best.failure or on_bound:
         warnings.warn(
-            f"The {covariance} covariance fit {message}. Only the spatially predicted tests use "
-            "it; check the fitted ranges, or try another `bandwidth` or `covariance`.",
+            f"The {covariance} covariance fit {message}. {_advice(best, on_bound)}",
             AnalysisWarning,
             stacklevel=2,
         )

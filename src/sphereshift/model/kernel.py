@@ -1,34 +1,41 @@
 """Epanechnikov weights between locations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from sphereshift.curves.geometry import Geometry
+from sphereshift.model.threads import map_blocks
+from sphereshift.model.tree import build_tree, within
+
+T = TypeVar("T")
 
 BLOCK_ROWS = 512
 
 
-def kernel_blocks(geometry: Geometry, radius: float) -> Iterator[tuple[slice, sparse.csr_array]]:
-    """The rows of `kernel_weights`, a few at a time: near a pole each holds thousands."""
+def map_kernel(work: Callable[[sparse.csr_array], T], geometry: Geometry, radius: float) -> list[T]:
+    """`work` on the rows of `kernel_weights`, a few at a time: near a pole each holds thousands."""
     n = len(geometry)
     if radius == 0:
-        yield slice(0, n), sparse.eye_array(n, format="csr")
-        return
-    reach = geometry.chord(radius)
-    for start in range(0, n, BLOCK_ROWS):
-        rows = slice(start, min(start + BLOCK_ROWS, n))
-        centres = KDTree(geometry.points[rows])
+        return [work(sparse.eye_array(n, format="csr"))]
+    tree, reach = build_tree(geometry.points), geometry.chord(radius)
+    position, axes = np.argsort(tree.indices), geometry.points.T.copy()
+
+    def block(rows: slice) -> T:
+        starts, found = within(tree, position[rows], reach)
+        columns, counts = tree.indices.take(found), np.diff(starts)
+        squares = sum(np.square(axis.take(columns) - axis[rows].repeat(counts)) for axis in axes)
+        values = 1 - squares / reach**2
         # A location on the rim has no weight, and must not come and go with rounding.
-        pairs = centres.sparse_distance_matrix(
-            geometry.tree, reach * (1 - 1e-9), output_type="ndarray"
-        )
-        row, column = pairs["i"].astype(np.int32), pairs["j"].astype(np.int32)
-        weights = 1 - (pairs["v"] / reach) ** 2
-        weights /= np.bincount(row, weights)[row]
-        yield rows, sparse.csr_array((weights, (row, column)), shape=(centres.n, n))
+        values[values < 1e-9] = 0
+        values /= np.add.reduceat(values, starts[:-1]).repeat(counts)
+        weights = sparse.csr_array((values, columns, starts), shape=(len(counts), n))
+        weights.eliminate_zeros()
+        return work(weights)
+
+    return map_blocks(block, n, BLOCK_ROWS)
 
 
 def kernel_weights(geometry: Geometry, radius: float) -> sparse.csr_array:
@@ -36,4 +43,4 @@ def kernel_weights(geometry: Geometry, radius: float) -> sparse.csr_array:
 
     Rows sum to 1. Radius 0 gives the identity.
     """
-    return sparse.vstack([block for _, block in kernel_blocks(geometry, radius)], format="csr")
+    return sparse.vstack(map_kernel(lambda rows: rows, geometry, radius), format="csr")

@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 
 from sphereshift.curves.geometry import Geometry
 from sphereshift.errors import InputError
-from sphereshift.model.ordering import build_tree, max_min_rank, nearest_predecessors
 from sphereshift.model.pair_index import PairIndex, index_pairs
+from sphereshift.model.tree import build_tree, max_min_rank, nearest_predecessors
 
 EXACT_UP_TO = 500
 EXACT_LIMIT = 4000
@@ -22,11 +22,10 @@ class Conditioning:
     """A row of `members` is a location, then its nearest predecessors (-1 where too few exist).
 
     Rows run through space, so nearby rows share most of their pairs. Prediction conditions on a
-    whole row. The likelihood takes the nearest `neighbours`, and `pairs` is their index.
+    whole row. The likelihood takes only the nearest few, whose index is `pairs`.
     """
 
     members: np.ndarray
-    neighbours: int
     pairs: PairIndex
 
 
@@ -71,6 +70,5 @@ def find_neighbours(geometry: Geometry, neighbours: int, likelihood: str = "auto
     members = np.column_stack([tree.indices, np.append(tree.indices, -1).astype(np.int32)[found]])
     nearest = members[members[:, :2].min(axis=1) >= 0, :2]
     chords = np.linalg.norm(np.diff(geometry.points[nearest], axis=1), axis=2)
-    neighbours = min(neighbours, width)
-    conditioning = Conditioning(members, neighbours, index_pairs(members[:, neighbours::-1]))
+    conditioning = Conditioning(members, index_pairs(members[:, neighbours::-1]))
     return Neighbourhood(_shortest(chords), conditioning)

@@ -9,10 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Stop when a further step promises less log-likelihood than this: a seventh of a standard error.
-TOLERANCE = 1e-2
 MAX_EVALUATIONS = 200
-MEMORY = 6
 
 
 @dataclass(frozen=True)
@@ -80,8 +77,12 @@ def maximize(
     evaluate: Callable[[np.ndarray], Evaluation],
     start: np.ndarray,
     bounds: np.ndarray,
+    tolerance: float,
 ) -> Optimum:
-    """Maximize a log-likelihood from `start`, within `bounds` (coordinate, 2)."""
+    """Maximize a log-likelihood from `start`, within `bounds` (coordinate, 2).
+
+    The search has converged when a further step promises less than `tolerance`.
+    """
     point = np.clip(start, *bounds.T)
     here = evaluate(point)
     if not here.finite:
@@ -90,13 +91,13 @@ def maximize(
     radius = 1.0
     for count in range(1, MAX_EVALUATIONS):
         room = bounds - point[:, None]
-        curvature = _corrected(here.information, secants[-min(MEMORY, len(point) - 1) :])
+        curvature = _corrected(here.information, secants[1 - len(point) :])
         step = _step(here.gradient, curvature, room, radius)
         promised = step @ (here.gradient - curvature @ step / 2)
-        if promised < TOLERANCE:
+        if promised < tolerance:
             # Only a small trust region may be holding the step back.
             wide = _step(here.gradient, curvature, room, 1.0) if radius < 1 else step
-            if radius > 1e-2 or wide @ (here.gradient - curvature @ wide / 2) < TOLERANCE:
+            if radius > 1e-2 or wide @ (here.gradient - curvature @ wide / 2) < tolerance:
                 return Optimum(point, here.value, count, "")
             if radius < 1e-8:
                 return Optimum(point, here.value, count, "no step raises the likelihood")

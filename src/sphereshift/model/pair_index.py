@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from sphereshift.model.compiled import LANES
+from sphereshift.model.threads import map_blocks
 
 # Conditioning sets per block. A block's covariances and their derivatives stay in the cache.
 BLOCK = 4 * LANES
@@ -31,7 +32,7 @@ class PairIndex:
 
 
 @njit(cache=True, nogil=True)
-def _index_block(
+def _number_pairs(
     members: np.ndarray, table: np.ndarray, keys: np.ndarray, slots: np.ndarray
 ) -> int:
     """Number the pairs through a hash `table` of zeros, and return how many `keys` there are."""
@@ -54,17 +55,22 @@ def _index_block(
     return count
 
 
-def index_pairs(members: np.ndarray) -> PairIndex:
-    """Index the pairs within each row of `members`, where -1 is a missing member."""
+def index_block(members: np.ndarray) -> PairIndex:
+    """Index the pairs within each of at most `BLOCK` rows, where -1 is a missing member."""
     n, size = members.shape
     n_entries = size * (size + 1) // 2
-    slots = np.zeros((-(-n // BLOCK), BLOCK // LANES, n_entries, LANES), np.uint32)
-    keys = np.empty(1 + min(n, BLOCK) * n_entries, np.int64)
+    slots = np.zeros((1, BLOCK // LANES, n_entries, LANES), np.uint32)
+    keys = np.empty(1 + n * n_entries, np.int64)
     keys[0] = 0
-    ends = []
-    for block, start in enumerate(range(0, n, BLOCK)):
-        table = np.zeros(2 ** len(keys).bit_length(), np.uint32)
-        rows = np.ascontiguousarray(members[start : start + BLOCK])
-        count = _index_block(rows, table, keys, slots[block])
-        ends.append(keys[:count].view(np.uint32).reshape(-1, 2).copy())
-    return PairIndex(np.concatenate(ends), np.cumsum([0, *map(len, ends)]), slots)
+    table = np.zeros(2 ** len(keys).bit_length(), np.uint32)
+    count = _number_pairs(np.ascontiguousarray(members), table, keys, slots[0])
+    return PairIndex(
+        keys[:count].view(np.uint32).reshape(-1, 2).copy(), np.array([0, count]), slots
+    )
+
+
+def index_pairs(members: np.ndarray) -> PairIndex:
+    """Index the pairs within each row of `members`, block by block."""
+    blocks = map_blocks(lambda rows: index_block(members[rows]), len(members), BLOCK)
+    ends, slots = [block.ends for block in blocks], [block.slots for block in blocks]
+    return PairIndex(np.concatenate(ends), np.cumsum([0, *map(len, ends)]), np.concatenate(slots))

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from sphereshift.model.threads import distribute
 
-# The relative residual. Its effect is about a hundredth of the approximation's own error.
-TOLERANCE = 1e-4
+# The relative residual. Its effect is far below the error of the approximation itself.
+TOLERANCE = 1e-5
 MAX_STEPS = 1000
 # W is cut into this many slabs of rows, whatever the number of threads.
 SLABS = 2

@@ -5,10 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from os import getpid
+from typing import TypeVar
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
 
 
 @cache
@@ -38,3 +41,16 @@ def distribute(work: Callable[[int, int], object], n_items: int) -> None:
     work(edges[0], edges[1])
     for other in others:
         other.result()
+
+
+def map_blocks(work: Callable[[slice], T], n_rows: int, block: int) -> list[T]:
+    """`work` on each run of `block` rows, with the results in order."""
+    blocks = [slice(start, min(start + block, n_rows)) for start in range(0, n_rows, block)]
+    results: dict[int, T] = {}
+
+    def run(start: int, stop: int) -> None:
+        for index in range(start, stop):
+            results[index] = work(blocks[index])
+
+    distribute(run, len(blocks))
+    return [results[index] for index in range(len(blocks))]

@@ -4,10 +4,11 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from sphereshift.curves.geometry import Geometry
 from sphereshift.errors import AnalysisWarning, InputError
-from sphereshift.model.kernel import kernel_blocks
+from sphereshift.model.kernel import map_kernel
 
 AUTO_SPACINGS = 1.8
 # The least share of the total variance that the signal and the nugget each keep.
@@ -45,7 +46,7 @@ def _mean_square(scores: np.ndarray) -> np.ndarray:
 def local_mean_square(scores: np.ndarray, geometry: Geometry, bandwidth: float) -> np.ndarray:
     """lambda(s) = sum_i K_i mean_k Z_k(s_i)^2, from scores (location, period, component)."""
     squares = _mean_square(scores)
-    blocks = [weights @ squares for _, weights in kernel_blocks(geometry, bandwidth)]
+    blocks = map_kernel(lambda weights: weights @ squares, geometry, bandwidth)
     return np.maximum(np.concatenate(blocks), LEAST_VARIANCE)
 
 
@@ -63,18 +64,19 @@ def local_variances(
     bandwidth = resolve_bandwidth(geometry, bandwidth)
     squares = _mean_square(scores)
     columns = np.ascontiguousarray(scores, dtype=float).reshape(len(scores), -1)
-    total, signal = np.empty_like(squares), np.empty_like(squares)
-    n_isolated = 0
-    for rows, weights in kernel_blocks(geometry, bandwidth):
-        total[rows] = weights @ squares
+
+    def estimate(weights: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         products = _mean_square((weights @ columns).reshape(-1, *scores.shape[1:]))
         isolated = np.diff(weights.indptr) == 1
-        n_isolated += int(isolated.sum())
         if pairs == "distinct":
             own = weights.power(2)[~isolated]
             products[~isolated] -= own @ squares
             products[~isolated] /= 1 - own.sum(axis=1)[:, None]
-        signal[rows] = products
+        return weights @ squares, products, isolated
+
+    blocks = map_kernel(estimate, geometry, bandwidth)
+    total, signal, isolated = map(np.concatenate, zip(*blocks, strict=True))
+    n_isolated = int(isolated.sum())
     if n_isolated and len(geometry) > 1:
         unit = " km" if geometry.on_sphere else ""
         warnings.warn(

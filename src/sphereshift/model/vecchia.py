@@ -8,9 +8,9 @@ from sphereshift.model.compiled import LANES, Field, Pairs, fill_conditionals, f
 from sphereshift.model.covariance import Family
 from sphereshift.model.neighbours import Conditioning
 from sphereshift.model.optimizer import Evaluation
-from sphereshift.model.pair_index import BLOCK, PairIndex, index_pairs
+from sphereshift.model.pair_index import BLOCK, PairIndex, index_block
 from sphereshift.model.ridge import solve_ridge
-from sphereshift.model.threads import distribute
+from sphereshift.model.threads import distribute, map_blocks
 
 # The part of the nugget that prediction keeps inside the factor.
 NUGGET_KEPT = 0.03
@@ -80,19 +80,16 @@ class Vecchia:
     def _whitener(self, coordinates: np.ndarray, share: np.ndarray) -> np.ndarray:
         """The coefficients, laid out as the members, that whiten a field with this signal share."""
         field, deviation = self.family.field(coordinates), np.sqrt(share)
-        coefficients = np.empty(self._members.shape)
+        coefficients, n_rows = np.empty(self._members.shape), 1 + len(coordinates)
 
-        def work(start: int, stop: int) -> None:
-            for block in range(start, stop):
-                rows = slice(block * BLOCK, (block + 1) * BLOCK)
-                members = self._members[rows, ::-1]
-                index = index_pairs(members)
-                pairs = self.family.pairs(index.ends, index.amplitude(deviation))
-                n_rows = 1 + len(coordinates)
-                factor, _ = _conditionals(index, pairs, field, np.empty(0), n_rows, range(1))
-                coefficients[rows] = factor.swapaxes(2, 3).reshape(BLOCK, -1)[: len(members), ::-1]
+        def work(rows: slice) -> None:
+            members = self._members[rows, ::-1]
+            index = index_block(members)
+            pairs = self.family.pairs(index.ends, index.amplitude(deviation))
+            factor, _ = _conditionals(index, pairs, field, np.empty(0), n_rows, range(1))
+            coefficients[rows] = factor.swapaxes(2, 3).reshape(BLOCK, -1)[: len(members), ::-1]
 
-        distribute(work, len(self._index.slots))
+        map_blocks(work, len(coefficients), BLOCK)
         return coefficients
 
     def predict(self, coordinates: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""The exact max-min ordering, and each location's nearest predecessors in it.
+"""Searches of one balanced k-d tree: the max-min ordering, nearest predecessors, and discs.
 
-Both searches walk one balanced k-d tree, so crowded polar rows cost no more than other places.
-Node 1 is the root, node k has children 2k and 2k + 1, and every leaf holds equally many places.
+Node 1 is the root, node k has children 2k and 2k + 1, and every leaf holds equally many places,
+so crowded polar rows make the tree no deeper.
 """
 
 from dataclasses import dataclass
@@ -16,19 +16,24 @@ LEAF_SIZE = 16
 
 @dataclass(frozen=True)
 class Tree:
-    """`points` in leaf order, their original `indices`, and each node's box (node, 2, 3)."""
+    """`points` in leaf order, their original `indices`, and each node's box (node, 2, 3).
+
+    Points and boxes are centred and rounded to whole multiples of `unit`.
+    """
 
     points: np.ndarray
     indices: np.ndarray
     boxes: np.ndarray
     leaf_size: int
+    unit: float
 
 
 def build_tree(points: np.ndarray) -> Tree:
     """A tree that depends neither on the order of the points nor on their last few bits."""
     n = len(points)
     centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
-    rounded = np.rint(centred / (np.abs(centred).max() or 1.0) * 2.0**30)
+    unit = float(np.abs(centred).max() or 1.0) / 2**30
+    rounded = np.rint(centred / unit)
     depth = ((n - 1) // LEAF_SIZE).bit_length()
     leaf_size = -(-n // 2**depth)
     # Spare places hold NaN, which sorts last and which fmin and fmax pass over.
@@ -46,7 +51,7 @@ def build_tree(points: np.ndarray) -> Tree:
         keys = widest * nodes.shape[1] + np.arange(nodes.shape[1])
         indices = np.take_along_axis(nodes, keys.argsort(axis=1), axis=1).ravel()
     kept = indices[:n].astype(np.int32)
-    return Tree(rounded[kept], kept, np.nan_to_num(boxes, nan=1e100), leaf_size)
+    return Tree(rounded[kept], kept, np.nan_to_num(boxes, nan=1e100), leaf_size, unit)
 
 
 @njit(inline="always")
@@ -173,3 +178,49 @@ def nearest_predecessors(tree: Tree, rank: np.ndarray, count: int) -> np.ndarray
     if count:
         distribute(search, len(rank))
     return found
+
+
+@njit(cache=True, nogil=True)
+def _collect(
+    points: np.ndarray,
+    boxes: np.ndarray,
+    leaf_size: int,
+    centres: np.ndarray,
+    limit: float,
+    stack: np.ndarray,
+    starts: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Counts on when `found` is full, so that the caller learns how much room it needs."""
+    n, n_leaves, count = len(points), len(boxes) // 2, 0
+    for row in range(len(centres)):
+        stack[0], top = 1, 1
+        while top:
+            top -= 1
+            node = stack[top]
+            if _to_box(points, centres[row], boxes, node) > limit:
+                continue
+            if node < n_leaves:
+                stack[top], stack[top + 1] = 2 * node + 1, 2 * node
+                top += 2
+                continue
+            first = (node - n_leaves) * leaf_size
+            for j in range(first, min(first + leaf_size, n)):
+                found[min(count, len(found) - 1)] = j
+                count += _to_point(points, centres[row], j) <= limit
+        starts[row + 1] = count
+
+
+def within(tree: Tree, centres: np.ndarray, chord: float) -> tuple[np.ndarray, np.ndarray]:
+    """`found[starts[r]:starts[r + 1]]` are the points within `chord` of point `centres[r]`.
+
+    Points are numbered in leaf order. Some a rounding step beyond `chord` may be among them.
+    """
+    starts, stack = np.zeros(len(centres) + 1, np.int32), np.empty(64, np.int64)
+    limit, room = (chord / tree.unit + 2) ** 2, 64 * len(centres)
+    while True:
+        found = np.empty(room, np.int32)
+        _collect(tree.points, tree.boxes, tree.leaf_size, centres, limit, stack, starts, found)
+        if starts[-1] < room:
+            return starts, found[: starts[-1]]
+        room = starts[-1] + 1

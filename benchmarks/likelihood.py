@@ -1,0 +1,187 @@
+"""Time the Vecchia likelihood and fit beside GPBoost's, on one synthetic field, and write JSON.
+
+Times are wall-clock seconds without compilation: the median of a few runs, but for GPBoost's fit,
+which runs once. Our evaluation includes the gradient and the information; GPBoost's does not.
+"""
+
+import argparse
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import gpboost
+import numba
+import numpy as np
+from matern_field import Parameters, Sample, draw
+from threadpoolctl import threadpool_limits
+
+from sphereshift.curves.geometry import EARTH_RADIUS_KM, Geometry
+from sphereshift.files import write_json
+from sphereshift.model.fit import fit_covariance, length_scales
+from sphereshift.model.likelihood import standardized_model
+from sphereshift.model.neighbours import find_neighbours
+from sphereshift.model.predict import predict_scores
+from sphereshift.model.variances import local_variances
+
+TRUTH = Parameters(smoothness=1.2, range_km=900.0, signal=1.0, nugget=0.3)
+NEIGHBOURS = 8
+REPLICATES = 15
+KINDS = ("isotropic", "anisotropic")
+
+
+def timed(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
+    """The median time of `work`, and its result."""
+    seconds = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
+
+
+def true_variances(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The signal variance and the nugget at every location."""
+    n = len(sample.geometry)
+    return np.full(n, TRUTH.signal), np.full(n, TRUTH.nugget)
+
+
+def our_evaluation(sample: Sample, kind: str) -> float:
+    """The time of one evaluation, at the true smoothness and range."""
+    geometry = sample.geometry
+    neighbourhood = find_neighbours(geometry, NEIGHBOURS, "vecchia")
+    model = standardized_model(
+        sample.scores, *true_variances(sample), geometry, neighbourhood, kind
+    )
+    point = model.family.start(TRUTH.smoothness, TRUTH.range_km / EARTH_RADIUS_KM)
+    return timed(lambda: model.evaluate(point), 21)[0]
+
+
+def our_fit(sample: Sample, kind: str, known_variances: bool = False) -> dict[str, Any]:
+    """A whole fit from bare coordinates: ordering, neighbours, local variances and search."""
+
+    def whole() -> tuple:
+        geometry = Geometry(sample.geometry.x, sample.geometry.y, True)
+        neighbourhood = find_neighbours(geometry, NEIGHBOURS, "vecchia")
+        if known_variances:
+            signal, nugget = true_variances(sample)
+        else:
+            local = local_variances(sample.scores[:, :, None], geometry, "auto")
+            signal, nugget = local.signal[:, 0], local.nugget[:, 0]
+        inputs = (sample.scores, signal, nugget, geometry, neighbourhood)
+        return inputs, fit_covariance(*inputs, kind)
+
+    seconds, (inputs, fit) = timed(whole, 5)
+    prediction_seconds, predicted = timed(lambda: predict_scores(*inputs, fit), 3)
+    length = float(np.median(length_scales(fit, sample.geometry)))
+    return {
+        "seconds": seconds,
+        "evaluations": fit.n_evaluations,
+        "converged": fit.converged,
+        "parameters": asdict(
+            Parameters(fit.smoothness, length, inputs[1].mean(), inputs[2].mean())
+        ),
+        "prediction_seconds": prediction_seconds,
+        "latent_rmse": sample.error(predicted),
+    }
+
+
+def ours(sample: Sample, threads: int) -> dict[str, Any]:
+    """Our evaluations and fits on this many threads."""
+    numba.set_num_threads(threads)
+    return {
+        "evaluation_seconds": {kind: our_evaluation(sample, kind) for kind in KINDS},
+        "fit": {kind: our_fit(sample, kind) for kind in KINDS},
+        "fit_given_true_variances": our_fit(sample, "isotropic", known_variances=True),
+    }
+
+
+def gpboost_model(sample: Sample, threads: int) -> gpboost.GPModel:
+    """The same model in GPBoost, which takes replicates as clusters."""
+    return gpboost.GPModel(
+        gp_coords=np.tile(sample.geometry.points, (REPLICATES, 1)),
+        cluster_ids=np.repeat(np.arange(REPLICATES), len(sample.geometry)),
+        cov_function="matern_estimate_shape",
+        gp_approx="vecchia",
+        num_neighbors=NEIGHBOURS,
+        likelihood="gaussian",
+        num_parallel_threads=threads,
+    )
+
+
+def gpboost_evaluation(sample: Sample, threads: int, runs: int = 3) -> float:
+    """The time of one evaluation at the truth. GPBoost's range is ours times sqrt(2 nu)."""
+    model, response = gpboost_model(sample, threads), sample.scores.T.ravel()
+    length = TRUTH.range_km / EARTH_RADIUS_KM * np.sqrt(2 * TRUTH.smoothness)
+    point = np.array([TRUTH.nugget, TRUTH.signal, length, TRUTH.smoothness])
+    return timed(lambda: model.neg_log_likelihood(point, response), runs)[0]
+
+
+def gpboost_fit(sample: Sample, threads: int) -> dict[str, Any]:
+    """A whole fit with GPBoost's default optimizer, from bare coordinates."""
+
+    def whole() -> gpboost.GPModel:
+        model = gpboost_model(sample, threads)
+        model.fit(sample.scores.T.ravel())
+        return model
+
+    seconds, model = timed(whole, 1)
+    nugget, signal, length, smoothness = np.ravel(model.get_cov_pars()).tolist()
+    range_km = length * EARTH_RADIUS_KM / np.sqrt(2 * smoothness)
+    prediction_seconds, predicted = timed(model.predict_training_data_random_effects, 1)
+    return {
+        "seconds": seconds,
+        "parameters": asdict(Parameters(smoothness, range_km, signal, nugget)),
+        "prediction_seconds": prediction_seconds,
+        "latent_rmse": sample.error(np.reshape(np.asarray(predicted), (REPLICATES, -1)).T),
+    }
+
+
+def times(result: dict[str, Any]) -> dict[str, float]:
+    """The times in a result of `ours`, by name."""
+    evaluations = {f"{kind}_evaluation": result["evaluation_seconds"][kind] for kind in KINDS}
+    return evaluations | {f"{kind}_fit": result["fit"][kind]["seconds"] for kind in KINDS}
+
+
+def main() -> None:
+    """Run both programs and write the comparison."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True, help="the JSON file to write")
+    parser.add_argument("--quick", action="store_true", help="288 locations, not 16,380")
+    parser.add_argument("--threads", type=int, choices=(1, 2), default=1, help="for both programs")
+    arguments = parser.parse_args()
+    if numba.config.NUMBA_NUM_THREADS < 2:
+        parser.error("the benchmark needs two threads: set NUMBA_NUM_THREADS=2")
+    sample = draw(*((24, 12) if arguments.quick else (180, 91)), REPLICATES, TRUTH)
+    print("Timing sphereshift", file=sys.stderr)
+    with threadpool_limits(1, user_api="blas"):
+        by_threads = {threads: ours(sample, threads) for threads in (1, 2)}
+    print("Timing GPBoost, whose full-size fit takes minutes", file=sys.stderr)
+    evaluation = gpboost_evaluation(sample, arguments.threads)
+    fit = gpboost_fit(sample, arguments.threads)
+    one, two = times(by_threads[1]), times(by_threads[2])
+    report = {
+        "data": "synthetic",
+        "locations": len(sample.geometry),
+        "replicates": REPLICATES,
+        "neighbours": NEIGHBOURS,
+        "threads": arguments.threads,
+        "truth": asdict(TRUTH),
+        "latent_rmse_without_prediction": sample.error(sample.scores),
+        "latent_rmse_of_exact_kriging": sample.error(sample.kriged),
+        "sphereshift": by_threads[arguments.threads],
+        "gpboost": {"version": gpboost.__version__, "evaluation_seconds": evaluation, "fit": fit},
+        "times_faster_than_gpboost": {
+            name: (fit["seconds"] if name.endswith("fit") else evaluation) / seconds
+            for name, seconds in times(by_threads[arguments.threads]).items()
+        },
+        "two_thread_speedup": {name: one[name] / two[name] for name in one},
+    }
+    write_json(report, arguments.out)
+
+
+if __name__ == "__main__":
+    main()
