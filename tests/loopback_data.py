@@ -114,7 +114,7 @@ def ncep_file(dataset, file_format="NETCDF4_CLASSIC"):
 
 
 def monthly_table():
-    """An R table with the columns of listenr's, for 1986-1995."""
+    """An R table with the columns of listenr's: means of 30 steps a month, for 1986-1995."""
     import rdata
 
     months = [date(year, month, 1) for year in range(1986, 1996) for month in range(1, 13)]
@@ -122,7 +122,7 @@ def monthly_table():
     axes = pd.MultiIndex.from_product([numbers, SMALL_LAT, SMALL_LON], names=["date", "lat", "lon"])
     table = axes.to_frame(index=False)
     for column, variable in (("temp_strat", "T"), ("aod", "TOTEXTTAU")):
-        fields = [values(variable, month, 1, SMALL_LAT, SMALL_LON) for month in months]
+        fields = [values(variable, month, 30, SMALL_LAT, SMALL_LON).mean(0) for month in months]
         table[column] = np.ravel(fields).astype(float)
     table.columns = table.columns.astype(object)
     return _written(lambda path: rdata.write_rda(path, {"merra2": table}))
