@@ -174,11 +174,19 @@ def test_time_axes_outside_cf(numbers, attrs):
     assert_same(from_array(data.assign_coords(time=("time", numbers, attrs))), from_array(data))
 
 
-def test_single_precision_hours_find_their_day():
+@pytest.mark.parametrize(("unit", "code"), [("days", "D"), ("seconds", "s")])
+def test_single_precision_hours_find_their_day(unit, code):
     data = field("h", "1997", "2001", lat=[0], lon=[0])
-    days = ((data.time - np.datetime64("1850-01-01")) / np.timedelta64(1, "D")).values.astype("f4")
-    rounded = data.assign_coords(time=("time", days, {"units": "days since 1850-01-01"}))
-    assert_same(from_array(rounded), from_array(data))
+    numbers = (data.time.values - np.datetime64("1850-01-01")) / np.timedelta64(1, code)
+    axis = ("time", numbers.astype("f4"), {"units": f"{unit} since 1850-01-01"})
+    assert_same(from_array(data.assign_coords(time=axis)), from_array(data))
+
+
+@pytest.mark.parametrize("freq", ["D", "ME"])
+def test_a_stamp_just_before_midnight_stays_in_its_day(freq):
+    data = field(freq)
+    late = data.assign_coords(time=data.time + np.timedelta64(86399, "s"))
+    assert_same(from_array(late), from_array(data))
 
 
 def test_a_file_for_each_step(tmp_path):

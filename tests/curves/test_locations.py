@@ -38,6 +38,25 @@ def test_area_weights_are_the_cells_areas():
     )
 
 
+def test_area_weights_of_a_sheared_grid_follow_latitude():
+    data = field(lat=np.arange(20, 60, 2), lon=np.arange(10)).rename(lat="j", lon="i")
+    lat, lon = xr.broadcast(data.j, data.i)
+    curves = from_array(data.assign_coords(lat=lat, lon=lon + lat / 10))
+    expected = np.cos(np.radians(curves.geometry.y))
+    np.testing.assert_allclose(curves.layout.area_weights, expected / expected.sum(), rtol=0.04)
+
+
+def test_cells_without_coordinates_are_not_tested(tmp_path):
+    data = field().stack(cell=("lat", "lon")).reset_index("cell")
+    data = data.assign_coords(
+        lat=data.lat.where(data.lat < 30), height=data.lon.where(data.lon > 0)
+    )
+    curves = from_files(tmp_path, data)
+    assert_same(curves, from_array(field()[:, :2]))
+    assert noted(curves, "(no coordinates): 4 cells")
+    np.testing.assert_array_equal(curves.layout.expand({}).height, data.height)
+
+
 def test_area_weights_of_scattered_points_undo_their_density():
     rng = np.random.default_rng(0)
     lat = np.degrees(np.arcsin(np.append(rng.uniform(0, 1, 1600), rng.uniform(-1, 0, 400))))

@@ -110,6 +110,13 @@ def test_a_truncated_file(tmp_path, kind, unlimited):
             from_paths(tmp_path, path)
 
 
+def test_an_array_from_a_truncated_file(tmp_path):
+    DATA.to_netcdf(path := tmp_path / "cut.nc", format="NETCDF3_CLASSIC", unlimited_dims=["time"])
+    path.write_bytes(path.read_bytes()[:-8])
+    with xr.open_dataset(path) as dataset, pytest.raises(InputError, match="truncated"):
+        from_array(dataset["T"])
+
+
 def test_a_zarr_store_that_lacks_a_chunk_is_reported(tmp_path):
     DATA.to_zarr(tmp_path / "in.zarr", encoding={"T": {"chunks": (2, 3, 4)}}, consolidated=False)
     (tmp_path / "in.zarr/T/c/9/0/0").unlink()

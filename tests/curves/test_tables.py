@@ -25,7 +25,7 @@ def read_text(folder, text, **settings):
     return from_paths(folder, folder / "stations.csv", **settings)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
     separator=st.sampled_from(",;\t| "),

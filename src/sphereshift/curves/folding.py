@@ -19,8 +19,6 @@ MIN_SHARE_OF_DAY = 0.75
 
 _LENGTHS = {"h": 3600, "hour": 3600, "d": DAY, "day": DAY, "w": 7 * DAY, "week": 7 * DAY}
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-# Stamps that rounding left just short of midnight belong to the next day.
-_SLACK = 450
 
 
 @dataclass(frozen=True)
@@ -123,9 +121,11 @@ def too_few_periods(found: str) -> InputError:
 def _ticks(seconds: np.ndarray, step: Step, calendar: Calendar, by_month: bool) -> np.ndarray:
     """Number the steps of the axis. No two stamps may share one."""
     if by_month:
-        ticks = calendar.split(seconds + _SLACK)[0]
+        ticks = calendar.split(seconds)[0]
     elif step.seconds <= DAY:
-        ticks = (seconds + min(_SLACK, step.seconds // 8)) // step.seconds
+        # Readings within a day may come a little early; a daily one at 23:59 is that day's.
+        early = step.seconds // 8 if step.seconds < DAY else 0
+        ticks = (seconds + early) // step.seconds
     else:
         ticks = np.rint((seconds - seconds[0]) / step.seconds).astype(np.int64)
     if len(clashes := np.flatnonzero(np.diff(ticks) == 0)):
@@ -174,7 +174,7 @@ def _by_year(seconds: np.ndarray, step: Step, calendar: Calendar, year_start: in
         raise InputError(f"a step of {step} does not divide a year. Resample to months or years.")
     if step.months or step.seconds <= DAY:
         _ticks(seconds, step, calendar, by_month=step.months > 0)
-    months, within = calendar.split(seconds + min(_SLACK, step.seconds // 8))
+    months, within = calendar.split(seconds)
     year, month = np.divmod(months - (year_start - 1), 12)
     first_months = 12 * np.arange(year[0], year[-1] + 1)[:, None] + year_start - 1
     year_ends = calendar.month_starts(first_months + 12)

@@ -117,13 +117,18 @@ def _times(pieces: Sequence[Piece]) -> Iterator[Line]:
     yield "Calendar", calendar.name
 
 
+def _size(n_bytes: int) -> str:
+    power = min(max(len(str(n_bytes)) - 1, 3) // 3, 4)
+    return f"{n_bytes / 1000**power:.1f} {'kMGT'[power - 1]}B"
+
+
 def _folding(plan: Plan, settings: ReadSettings) -> Iterator[Line]:
     n_periods, n_steps = plan.folding.shape
     first, last = (plan.folding.period_name(period) for period in (0, n_periods - 1))
     yield "Periods", f"{n_periods} of {counted(n_steps, 'step')} each; first {first}, last {last}"
     yield "Locations", f"{len(plan.points):,}, less any that prove masked, gappy or constant"
     folded = len(plan.points) * n_periods * n_steps * plan.dtype.itemsize
-    sizes = f"{plan.n_bytes / 1e6:,.1f} MB to read, {folded / 1e6:,.1f} MB as {plan.dtype} curves"
+    sizes = f"{_size(plan.n_bytes)} to read, {_size(folded)} as {plan.dtype} curves"
     yield "Size", f"{sizes} (the limit is {settings.max_gigabytes:g} GB)"
     for note in plan.notes:
         yield "Note", note

@@ -87,22 +87,29 @@ class Layout:
     def area_weights(self) -> np.ndarray:
         """The share of the analysed area that each location stands for; they sum to 1.
 
-        On a latitude-longitude grid this is the cell's area: the cosine of latitude for even
-        rows, and its cap for a pole. Elsewhere it is the area that holds a location's eight
-        nearest neighbours, at most ten times the median, so no lone station rules a mean.
+        On a grid this is the cell's area: the cosine of latitude for even rows, and its cap for
+        a pole. For a list of points it is the area that holds a location's eight nearest
+        neighbours, at most ten times the median, so that no lone station rules a mean.
         """
         locations, cells = np.unique(self.location, return_index=True)
         cells = cells[locations >= 0]
         if len(cells) == 1:
             return np.ones(1)
-        if self.on_sphere and self.is_regular and np.ptp(self.y) > 0:
-            area = self._grid_areas(cells)
-        else:
+        area = np.zeros(len(cells))
+        if len(self.shape) == 2 and min(self.shape) > 1:
+            by_rows = self.on_sphere and self.is_regular
+            area = self._grid_areas(cells) if by_rows else self._mesh_areas()[cells]
+        if not (area > 0).all():
             geometry = Geometry(self.x[cells], self.y[cells], self.on_sphere)
             rank = min(_DENSITY_NEIGHBOURS, len(cells) - 1)
             area = geometry.tree.query(geometry.points, k=[rank + 1])[0][:, 0] ** 2
             area = np.minimum(area, _MAX_AREA_RATIO * np.median(area))
         return area / area.sum()
+
+    def _mesh_areas(self) -> np.ndarray:
+        points = Geometry(self.x, self.y, self.on_sphere).points.reshape(*self.shape, 3)
+        down, across = np.gradient(points, axis=(0, 1))
+        return np.linalg.norm(np.cross(down, across), axis=-1).ravel()
 
     def _grid_areas(self, cells: np.ndarray) -> np.ndarray:
         rows, row = np.unique(self.y.astype(float), return_inverse=True)

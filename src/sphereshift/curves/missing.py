@@ -10,6 +10,7 @@ from sphereshift.errors import InputError
 
 # NetCDF fills what was never written with 9.97e36.
 _UNWRITTEN = 9.9e36
+_ENOUGH_TO_JUDGE = 20
 _USUAL_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768]
 _USUAL_CODES += [99.99, 999, 999.9, 9999, 9999.9, 99999, 1e15, 1e20, -1e20, 1e30, -1e30, -1e34]
 
@@ -30,7 +31,7 @@ def blank_missing(values: np.ndarray, codes: Sequence[float], trust: bool) -> np
     for extreme in () if trust else extremes:
         if np.isclose(extreme, _USUAL_CODES, rtol=1e-7, atol=0).any():
             rest = values[(values != extreme) & ~np.isnan(values)]
-            if len(rest) and np.abs(rest - extreme).min() > np.ptp(rest) > 0:
+            if len(rest) >= _ENOUGH_TO_JUDGE and np.abs(rest - extreme).min() > np.ptp(rest) > 0:
                 raise InputError(
                     f"the value {extreme:g} lies far from all others and looks like a code for "
                     f"missing data. Set `missing_values` to [{extreme:g}], or to [] if it is real."

@@ -1,5 +1,6 @@
 """Joining a field's pieces into one plan for reading them, from their headers alone."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -133,6 +134,8 @@ def array_dataset(data: xr.DataArray, name: str) -> xr.Dataset:
     dataset = data.to_dataset(name=name).copy()
     variable = dataset.variables[name]
     source = str(data.encoding.get("source", ""))
+    if source and os.access(source, os.R_OK):
+        check_whole(Path(source))
     variable.encoding = {**variable.encoding, "source_file": source}
     if {"scale_factor", "add_offset", "_FillValue", "missing_value"} & set(variable.attrs):
         variable.encoding = {"source_file": source}

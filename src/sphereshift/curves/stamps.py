@@ -45,9 +45,15 @@ def _from_numbers(values: np.ndarray, units: str, calendar: Calendar) -> np.ndar
             "Use CF units such as 'days since 1980-01-01', and a CF calendar."
         ) from error
     if not months:
-        offsets = np.rint(values * (later - origin).total_seconds()).astype(np.int64)
-        return calendar.seconds([origin])[0] + offsets
-    exact = 12 * origin.year + origin.month - 1 + values * months
+        length = (later - origin).total_seconds()
+        seconds = calendar.seconds([origin])[0] + values.astype(float) * length
+        if values.dtype == np.float32:
+            # Single precision misses the hour by minutes, which could be the day before.
+            whole_hours = np.rint(seconds / 3600) * 3600
+            blurred = np.abs(whole_hours - seconds) <= np.abs(np.spacing(values)) * length / 2
+            seconds = np.where(blurred, whole_hours, seconds)
+        return np.rint(seconds).astype(np.int64)
+    exact = 12 * origin.year + origin.month - 1 + values.astype(float) * months
     whole = np.floor(exact + 0.02).astype(np.int64)
     inside = np.rint(np.maximum(exact - whole, 0) * 28).astype(np.int64) * DAY
     return calendar.month_starts(whole) + inside
@@ -66,7 +72,7 @@ def _decode(
         return calendar.seconds(values), calendar
     if values.dtype.kind in "fiu" and " since " in units.lower():
         calendar = Calendar.named(attribute(axis, "calendar") or attribute(axis, "calendar_type"))
-        return _from_numbers(values.astype(float), units, calendar), calendar
+        return _from_numbers(values, units, calendar), calendar
     if not holds_dates(variable):
         values = _spelled_dates(values, units, date_order)
     elif values.dtype.kind == "O":
