@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 SHAPES = ("amoc", "epidemic")
-TESTS = (
-    "calibrated",
-    "score",
+INDIVIDUAL_TESTS = ("score", "functional")
+PREDICTED_TESTS = (
     "score_predicted",
     "score_unadjusted",
     "score_recomputed",
-    "functional",
     "functional_predicted",
 )
+TESTS = ("calibrated", *INDIVIDUAL_TESTS, *PREDICTED_TESTS)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The paper's tests by name, and the pilot change times for a model under the alternative."""
+"""The paper's tests by name."""
 
 from dataclasses import replace
 
@@ -10,27 +10,6 @@ from sphereshift.inference.individual import functional_test, score_test
 from sphereshift.inference.outcome import Outcome
 from sphereshift.inference.score_law import score_p_value
 from sphereshift.model.spatial_model import SpatialModel
-from sphereshift.model.windows import Windows
-
-PILOT_LEVEL = 0.05
-
-
-def pilot_windows(individual: Outcome, rule: str) -> Windows:
-    """Keep the individual test's change times where `rule` (alt, bh, bonf or all) rejects."""
-    p_value = {
-        "alt": individual.p_value,
-        "bh": individual.p_bh,
-        "bonf": individual.p_fwer,
-        "all": np.zeros_like(individual.p_value),
-    }[rule]
-    windows = individual.windows
-    return Windows(np.where(p_value < PILOT_LEVEL, windows.tau1, windows.tau2), windows.tau2)
-
-
-def _with_observed_change(outcome: Outcome, model: SpatialModel) -> Outcome:
-    """Prediction shrinks a change, so its size is taken from the data themselves."""
-    _, change = outcome.windows.baseline_and_change(model.fixed.period_means)
-    return replace(outcome, change=change)
 
 
 def _predicted_score_test(model: SpatialModel, variance: np.ndarray, shape: str) -> Outcome:
@@ -39,7 +18,8 @@ def _predicted_score_test(model: SpatialModel, variance: np.ndarray, shape: str)
     _, windows = largest_excursion(process, shape)
     _, change = windows.baseline_and_change(model.fixed.period_means)
     count = variance.shape[1]
-    return Outcome(statistic, score_p_value(statistic, count, shape), windows, change, count)
+    p_value = score_p_value(statistic, count, shape)
+    return Outcome(statistic, p_value, windows, change, count, notes=model.prediction.notes)
 
 
 def individual_test(test: str, curves: Curves, shape: str, components: int, seed: int) -> Outcome:
@@ -60,4 +40,6 @@ def predicted_test(
     base = {"score_recomputed": "score", "functional_predicted": "functional"}[test]
     count = model.prediction.scores.shape[2]
     outcome = individual_test(base, model.predicted_curves(curves), shape, count, seed)
-    return _with_observed_change(outcome, model)
+    # Prediction shrinks a change, so its size is taken from the data themselves.
+    _, change = outcome.windows.baseline_and_change(model.fixed.period_means)
+    return replace(outcome, change=change, notes=outcome.notes + model.prediction.notes)

@@ -1,13 +1,18 @@
 """The model's stages in order: mean, components, variances, fits and prediction."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from sphereshift import store
 from sphereshift.curves.curves import Curves
 from sphereshift.curves.geometry import Geometry
+from sphereshift.curves.stored import open_curves
+from sphereshift.files import PathLike
 from sphereshift.model.components import Components, fit_components
 from sphereshift.model.fit import CovarianceFit, fit_covariance
+from sphereshift.model.fit_records import fit_notes
 from sphereshift.model.mean import fit_fixed_effects
 from sphereshift.model.neighbours import Neighbourhood, find_neighbours
 from sphereshift.model.predict import predict_scores
@@ -18,44 +23,55 @@ from sphereshift.progress import progress
 from sphereshift.settings import ModelSettings
 
 
-def _component(
-    components: Components, variances: LocalVariances, q: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Scores, signal variance and nugget of component `q`."""
-    return (
-        np.ascontiguousarray(components.scores[:, :, q]),
-        np.ascontiguousarray(variances.signal[:, q]),
-        np.ascontiguousarray(variances.nugget[:, q]),
-    )
+@dataclass(frozen=True)
+class ScoreField:
+    """The scores with all that fitting and predicting them needs."""
 
+    components: Components
+    variances: LocalVariances
+    geometry: Geometry
+    neighbourhood: Neighbourhood
 
-def fit_component(
-    q: int,
-    components: Components,
-    variances: LocalVariances,
-    geometry: Geometry,
-    neighbourhood: Neighbourhood,
-    covariance: str,
-) -> CovarianceFit:
-    """The spatial covariance of component `q` (0-based), by maximum likelihood."""
-    scores, signal, nugget = _component(components, variances, q)
-    return fit_covariance(scores, signal, nugget, geometry, neighbourhood, covariance)
+    @classmethod
+    def load(
+        cls, curves: PathLike, components: PathLike, variances: PathLike, neighbours: PathLike
+    ) -> "ScoreField":
+        """Read the stores of the earlier stages."""
+        return cls(
+            store.load(Components, components),
+            store.load(LocalVariances, variances),
+            open_curves(curves).geometry,
+            store.load(Neighbourhood, neighbours),
+        )
 
+    @property
+    def count(self) -> int:
+        """Q, the number of components."""
+        return len(self.components.explained)
 
-def predict(
-    fits: Sequence[CovarianceFit],
-    components: Components,
-    variances: LocalVariances,
-    geometry: Geometry,
-    neighbourhood: Neighbourhood,
-) -> Prediction:
-    """Predict the spatially coherent part of the first `len(fits)` components' scores."""
-    predicted = np.empty((*components.scores.shape[:2], len(fits)))
-    for q, fit in enumerate(progress(fits, "Prediction")):
-        scores, signal, nugget = _component(components, variances, q)
-        predicted[:, :, q] = predict_scores(scores, signal, nugget, geometry, neighbourhood, fit)
-    variance = local_mean_square(predicted, geometry, variances.bandwidth)
-    return Prediction(predicted, variance, variances.total[:, : len(fits)])
+    def _component(
+        self, q: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Geometry, Neighbourhood]:
+        return (
+            np.ascontiguousarray(self.components.scores[:, :, q]),
+            np.ascontiguousarray(self.variances.signal[:, q]),
+            np.ascontiguousarray(self.variances.nugget[:, q]),
+            self.geometry,
+            self.neighbourhood,
+        )
+
+    def fit(self, q: int, covariance: str) -> CovarianceFit:
+        """The spatial covariance of component `q` (0-based), by maximum likelihood."""
+        return fit_covariance(*self._component(q), covariance)
+
+    def predict(self, fits: Sequence[CovarianceFit]) -> Prediction:
+        """Predict the spatially coherent part of the first `len(fits)` components' scores."""
+        predicted = np.empty((*self.components.scores.shape[:2], len(fits)))
+        for q, fit in enumerate(progress(fits, "Prediction")):
+            predicted[:, :, q] = predict_scores(*self._component(q), fit)
+        variance = local_mean_square(predicted, self.geometry, self.variances.bandwidth)
+        original = self.variances.total[:, : len(fits)]
+        return Prediction(predicted, variance, original, fit_notes(fits))
 
 
 def fit_spatial_model(
@@ -69,9 +85,6 @@ def fit_spatial_model(
         components.scores, geometry, settings.bandwidth, settings.variance_pairs
     )
     neighbourhood = find_neighbours(geometry, settings.neighbours, settings.likelihood)
-    fits = [
-        fit_component(q, components, variances, geometry, neighbourhood, settings.covariance)
-        for q in progress(range(len(components.explained)), "Covariance fits")
-    ]
-    prediction = predict(fits, components, variances, geometry, neighbourhood)
-    return SpatialModel(fixed, components, prediction), fits
+    field = ScoreField(components, variances, geometry, neighbourhood)
+    fits = [field.fit(q, settings.covariance) for q in progress(range(field.count), "Fits")]
+    return SpatialModel(fixed, components, field.predict(fits)), fits

@@ -15,12 +15,13 @@ class Prediction:
     """Predicted `scores` (location, period, component), with two variances (location, component).
 
     `variance` is the local variance of the predicted scores (lambda*), and `original_variance`
-    that of the scores before prediction (lambda).
+    that of the scores before prediction (lambda). `notes` name troubled fits.
     """
 
     scores: np.ndarray
     variance: np.ndarray
     original_variance: np.ndarray
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

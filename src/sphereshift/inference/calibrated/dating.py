@@ -74,9 +74,10 @@ def date_changes(
 ) -> Dating:
     """Weigh every window by its likelihood, averaged on the log scale over neighbours.
 
-    The bounds enclose the likeliest windows. An epidemic estimate is the likeliest one, and an AMOC
-    estimate is `_leaning_median`, kept within the bounds. The size comes from the location's own `period_means`; its interval adds the spread over windows to the
-    sampling error. `inflation` is the factor by which serial dependence raises a mean's variance.
+    The bounds enclose the likeliest windows. An epidemic estimate is the likeliest one, and an
+    AMOC estimate is `_leaning_median`, kept within the bounds. The size comes from the location's
+    own `period_means`; its interval adds the spread over windows to the sampling error.
+    `inflation` is the factor by which serial dependence raises a mean's variance.
     """
     tau1, tau2, variance = nuisance.windows(shape)
     n_periods, degrees = scores.shape[1], nuisance.degrees

@@ -57,7 +57,7 @@ def _refine(
 def onset_and_end(
     curves: Curves, timeline: Timeline, windows: Windows, nuisance: Nuisance, shape: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The dates of the first and last changed step. The last is NaT if the change outlasts the record."""
+    """Dates of the first and last changed step; the last is NaT if the record ends first."""
     dates = timeline.steps.ravel()
     onset, end = np.empty((2, curves.n_locations), dates.dtype)
     for rows, block in progress(curves.blocks(), "Onset dates"):

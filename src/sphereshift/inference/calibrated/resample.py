@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sphereshift.inference.calibrated.kernels import LANES
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.scan import Scan
+from sphereshift.model.threads import serial_blas
 from sphereshift.progress import progress
 
 PILOT_RESAMPLES = 192
@@ -42,9 +42,9 @@ def _log_statistics(
         size = min(LANES, count - start)
         return _log(scan(np.array([nuisance.draw(rng, resampling) for _ in range(size)])))
 
-    threads = numba.config.NUMBA_NUM_THREADS
+    threads = numba.get_num_threads()
     starts = range(0, count, LANES)
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+    with serial_blas(), ThreadPoolExecutor(threads) as pool:
         for first in progress(range(0, len(starts), threads), "Resampling"):
             yield from pool.map(batch, starts[first : first + threads])
 

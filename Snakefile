@@ -1,0 +1,42 @@
+import os
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.10")
+
+# In a checkout, the workflow and its jobs use the library beside them, installed or not.
+if (library := Path(workflow.basedir, "src")).is_dir():
+    sys.path.insert(0, str(library))
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [str(library), os.environ.get("PYTHONPATH")])
+    )
+
+from sphereshift.config.load import load_config
+from sphereshift.errors import ERROR_PREFIX, InputError
+
+try:
+    CONFIG = load_config(config)
+except InputError as error:
+    raise WorkflowError(f"{ERROR_PREFIX} {error}") from None
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/sources.smk"
+include: "workflow/rules/curves.smk"
+include: "workflow/rules/model.smk"
+include: "workflow/rules/inference.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/simulation.smk"
+include: "workflow/rules/validation.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.changepoints.input,
+        rules.figures.input,
+        rules.reports.input,
+        rules.simulation.input,
+        rules.validation.input,

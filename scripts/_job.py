@@ -1,0 +1,58 @@
+"""What every rule's script runs inside: its log, its thread limit and its error messages."""
+
+import errno
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from threadpoolctl import threadpool_limits
+
+from sphereshift.errors import ERROR_PREFIX, InputError
+
+
+class _Tee:
+    """Standard error, copied to a log."""
+
+    def __init__(self, log: TextIO) -> None:
+        self._log, self._terminal = log, sys.stderr
+
+    def write(self, text: str) -> int:
+        self._terminal.write(text)
+        with suppress(OSError, ValueError):
+            self._log.write(text)
+            self._log.flush()
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._terminal, name)
+
+
+def _stop(message: str) -> None:
+    print(ERROR_PREFIX, " ".join(message.split()), file=sys.stderr)
+    sys.exit(1)
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[None]:
+    """Run a script's body. BLAS gets one thread, since its rounding depends on how many it has."""
+    if numba := sys.modules.get("numba"):
+        numba.set_num_threads(min(snakemake.threads, numba.config.NUMBA_NUM_THREADS))
+    warnings.formatwarning = lambda message, *_: f"Warning in {snakemake.output[0]}: {message}\n"
+    with (
+        Path(snakemake.log[0]).open("w", encoding="utf-8") as log,
+        redirect_stderr(_Tee(log)),
+        threadpool_limits(1, "blas"),
+    ):
+        try:
+            yield
+        except InputError as error:
+            _stop(str(error))
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                _stop(f"The disk is full at {snakemake.output[0]}. Make room and run again.")
+            traceback.print_exc()
+            sys.exit(1)

@@ -1,0 +1,17 @@
+"""Fold a member's files into curves, and record which files those were."""
+
+from _job import job
+
+from sphereshift.config.identity import file_identities
+from sphereshift.curves.build import write_curves
+from sphereshift.curves.paths import expand_paths
+from sphereshift.files import read_json, write_json
+from sphereshift.settings import ReadSettings
+
+with job(snakemake):
+    member = snakemake.params.member
+    listed = [path for listing in snakemake.input.lists for path in read_json(listing)["files"]]
+    paths = listed or member["paths"]
+    reading = ReadSettings(**member["reading"])
+    write_curves(paths, reading, snakemake.output.curves, snakemake.params.label)
+    write_json({"files": file_identities(expand_paths(paths))}, snakemake.output.inputs)

@@ -1,0 +1,1 @@
+"""Reading and checking a config. The Snakefile imports this package: keep it light."""

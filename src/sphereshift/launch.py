@@ -1,0 +1,85 @@
+"""Starting the workflow that ships with the package."""
+
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from sphereshift.config.bundle import PROFILES, SNAKEFILE
+from sphereshift.errors import ERROR_PREFIX, InputError
+from sphereshift.files import atomic
+
+_HEADER = "# Written by `sphereshift detect`, which replaces it. Remove this line to keep edits.\n"
+_PROGRESS = re.compile(r"\d+ of \d+ steps|.*(it/s|s/it)\]")
+
+
+def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    """The command for the bundled workflow. `--profile NAME` may name a bundled profile."""
+    resolved = list(arguments)
+    for k, (flag, name) in enumerate(pairwise(arguments)):
+        if (
+            flag in ("--profile", "--workflow-profile")
+            and name in _profiles()
+            and not Path(name).exists()
+        ):
+            resolved[k + 1] = str(PROFILES / name)
+    return [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), *resolved]
+
+
+def _profiles() -> list[str]:
+    return [folder.name for folder in PROFILES.glob("*")]
+
+
+def write_config(text: str, folder: Path, name: str) -> Path:
+    """Write a config into `folder`, but never over one that the user wrote."""
+    path = folder / f"{name}.yaml"
+    try:
+        if path.exists() and not path.read_bytes().startswith(_HEADER.encode()):
+            raise InputError(
+                f"{path} holds settings of your own. Run them with `sphereshift run --configfile "
+                f"{path.name} --cores all` in that folder, or choose another --out."
+            )
+        with atomic(path) as scratch:
+            scratch.write_text(_HEADER + text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error}. Choose another --out.") from error
+    return path
+
+
+def run_quietly(arguments: Sequence[str], folder: Path) -> None:
+    """Run the workflow in `folder`, showing only its progress. Raise a failed job's message."""
+    log = folder / "snakemake.log"
+    command = snakemake_command([*arguments, "--rerun-incomplete", "--nolock", "--nocolor"])
+    errors = []
+    # Unlike Snakemake's own lock, this one ends with its process, so a killed run leaves none.
+    lock = FileLock(folder / ".sphereshift.lock", blocking=False)
+    try:
+        with (
+            lock,
+            log.open("w", encoding="utf-8") as record,
+            subprocess.Popen(
+                command,
+                cwd=folder,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                encoding="utf-8",
+                errors="replace",
+            ) as process,
+        ):
+            for line in process.stdout or ():
+                record.write(line)
+                if ERROR_PREFIX in line:
+                    errors.append(line.partition(ERROR_PREFIX)[2].strip())
+                elif _PROGRESS.match(line):
+                    end = "\x1b[K\r" if sys.stderr.isatty() else "\n"
+                    print(line.rstrip(), end=end, file=sys.stderr)
+    except Timeout as error:
+        raise InputError(
+            f"Another run is at work in {folder}. Wait for it, or choose another --out."
+        ) from error
+    if process.returncode:
+        raise InputError(errors[0] if errors else f"The workflow failed. {log} says where.")

@@ -1,0 +1,1 @@
+"""From outcomes to what users read: labelled arrays, tables and plain words."""

@@ -1,0 +1,188 @@
+import json
+from dataclasses import asdict
+
+from sphereshift.config.identity import code_stamp, file_stamp, total_bytes
+from sphereshift.curves.paths import expand_paths
+from sphereshift.settings import INDIVIDUAL_TESTS, PREDICTED_TESTS
+
+DATASETS = CONFIG.datasets
+ENVIRONMENT = "../../envs/environment.yaml"
+MEMBER = "results/{dataset}/members/{member}"
+LISTS = f"{CONFIG.cache}/lists/{{dataset}}"
+# Stands in for the size of data that are not there yet, as when jobs are grouped ahead of time.
+UNKNOWN_SHAPE = (52_000, 15, 365)
+
+
+wildcard_constraints:
+    dataset="[^/]+",
+    member="[^/]+",
+    model="null|amoc|epidemic",
+    component=r"\d+",
+    part=r"\d+|all",
+
+
+def code(script, assets=()):
+    """A param that changes with the script and with the library code that it uses."""
+    return code_stamp(Path(workflow.basedir, "scripts", script), assets)
+
+
+def setting(group, *keys):
+    """A param with just these keys of a group of the dataset's settings, or with all of them."""
+
+    def values(wildcards):
+        everything = asdict(getattr(DATASETS[wildcards.dataset], group))
+        return {key: everything[key] for key in keys or everything}
+
+    return values
+
+
+def dataset_value(key):
+    return lambda wildcards: getattr(DATASETS[wildcards.dataset], key)
+
+
+def each_member(pattern, names=DATASETS):
+    return [
+        pattern.format(dataset=name, member=member)
+        for name in names
+        for member in DATASETS[name].members
+    ]
+
+
+def user_files(patterns):
+    try:
+        return expand_paths(patterns) if patterns else []
+    except InputError as error:
+        raise WorkflowError(f"{ERROR_PREFIX} {error}") from None
+
+
+def curves_shape(dataset, member):
+    """Locations, periods and steps, once the member's curves exist."""
+    metadata = Path(MEMBER.format(dataset=dataset, member=member), "curves.zarr/values/zarr.json")
+    try:
+        return json.loads(metadata.read_text())["shape"]
+    except (OSError, ValueError):
+        return UNKNOWN_SHAPE
+
+
+def scaled(base, per_location=0, per_score=0, per_step=0, per_value=0):
+    """A resource that grows with the data, per million of each thing, and doubles on a retry."""
+
+    def amount(wildcards, input, attempt):
+        dataset = DATASETS[wildcards.dataset]
+        members = [wildcards.member] if "member" in wildcards.keys() else dataset.members
+        total = base
+        for member in members:
+            locations, periods, steps = curves_shape(dataset.name, member)
+            scores = periods * dataset.model.components
+            each = per_location + per_score * scores + (per_step + per_value * periods) * steps
+            total += locations * each / 1e6
+        return int(total * 2 ** (attempt - 1))
+
+    return amount
+
+
+def fixed(amount):
+    """A resource that does not depend on the data, and doubles on a retry."""
+    return lambda wildcards, attempt: int(amount * 2 ** (attempt - 1))
+
+
+def member_lists(dataset, member):
+    """The lists of files that a source has made for a member."""
+    dataset = DATASETS[dataset]
+    folder = LISTS.format(dataset=dataset.name)
+    if dataset.source in ("synthetic", "hsw"):
+        return [f"{folder}/{dataset.source}/{member}.json"]
+    if dataset.source:
+        return [f"{folder}/download/{part}.json" for part in dataset.years or ["all"]]
+    return []
+
+
+def source_settings(wildcards):
+    """The settings that decide a source's values, so that no other makes it run again."""
+    dataset = DATASETS[wildcards.dataset]
+    values = asdict(dataset.source_settings)
+    if dataset.source in ("synthetic", "hsw"):
+        return {key: value for key, value in values.items() if key != "members"}
+    keys = ("variable", "level", "lat_stride", "lon_stride", "max_missing_days", "sha256")
+    return {"source": dataset.source, **{key: values[key] for key in keys if key in values}}
+
+
+def source_minutes(wildcards, attempt):
+    """A T21 day takes under a second, and the cost grows with the truncation's cube."""
+    settings = DATASETS[wildcards.dataset].source_settings
+    days = max(settings.days + settings.branch_days, settings.spin_up_days)
+    return int(10 + days / 30 * (settings.truncation / 21) ** 3) * attempt
+
+
+def member_of(wildcards):
+    return DATASETS[wildcards.dataset].members[wildcards.member]
+
+
+def folding_minutes(wildcards, input, attempt):
+    gigabytes = total_bytes(user_files(member_of(wildcards).paths)) / 1e9
+    return int(30 + 2 * gigabytes) * attempt
+
+
+def pilot_statistics(wildcards):
+    if wildcards.model == "null":
+        return []
+    return MEMBER.format(**wildcards) + "/statistics/functional.parquet"
+
+
+def component_fits(dataset, member, model="null"):
+    folder = MEMBER.format(dataset=dataset, member=member) + f"/model-{model}"
+    return [f"{folder}/fit-{q + 1}.json" for q in range(DATASETS[dataset].model.components)]
+
+
+def models_for(dataset, test):
+    """The model that a predicted test uses for each shape: the null one, or a pilot's."""
+    piloted = test == "functional_predicted" and dataset.model.pilot != "none"
+    return [shape if piloted else "null" for shape in dataset.shapes]
+
+
+def models_of(dataset):
+    predicted = set(dataset.tests) & set(PREDICTED_TESTS)
+    return sorted({model for test in predicted for model in models_for(dataset, test)})
+
+
+def model_input(name):
+    def paths(wildcards):
+        models = models_for(DATASETS[wildcards.dataset], wildcards.test)
+        return [f"{MEMBER.format(**wildcards)}/model-{model}/{name}" for model in models]
+
+    return paths
+
+
+def each_model(name):
+    return [
+        path
+        for dataset in DATASETS.values()
+        for model in models_of(dataset)
+        for path in each_member(f"{MEMBER}/model-{model}/{name}", [dataset.name])
+    ]
+
+
+def statistics_of(name):
+    tests = DATASETS[name].tests
+    members = each_member(MEMBER, [name])
+    return [f"{member}/statistics/{test}.parquet" for member in members for test in tests]
+
+
+def covariate_stamp(wildcards):
+    return file_stamp(user_files([spec.path for spec in DATASETS[wildcards.dataset].covariates]))
+
+
+def analysis_settings(wildcards):
+    """Everything in the config that bears on a dataset's numbers."""
+    dataset = DATASETS[wildcards.dataset]
+    return {
+        "seed": CONFIG.seed,
+        "source": dataset.source,
+        "source_settings": dataset.source and source_settings(wildcards),
+        "members": {name: asdict(member) for name, member in dataset.members.items()},
+        "tests": dataset.tests,
+        "shapes": dataset.shapes,
+        "model": asdict(dataset.model),
+        "calibrated": asdict(dataset.calibration),
+        "covariates": [asdict(spec) for spec in dataset.covariates],
+    }

@@ -1,0 +1,8 @@
+rule figures:
+    input:
+        [],
+
+
+rule reports:
+    input:
+        [],

@@ -1,0 +1,3 @@
+rule simulation:
+    input:
+        [],
