@@ -137,14 +137,17 @@ def test_files_are_labelled_cf_with_contiguous_six_hour_means(undisturbed):
     assert data.T050.mean() == pytest.approx(expected.mean(), abs=5)
 
 
-def test_a_killed_run_resumes_to_the_same_bits(undisturbed, tmp_path):
-    killed = run_in_new_process(tmp_path, before=KILL_WHILE_WRITING_DAY_4)
+def test_a_killed_run_resumes_to_the_same_bits(undisturbed, cache):
+    for name in ("T050_day00002.nc", "state+00004.npz", "T050_day00004.nc", "state+00006.npz"):
+        (cache / undisturbed[0].parent.name / name).unlink()
+    killed = run_in_new_process(cache, before=KILL_WHILE_WRITING_DAY_4)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
-    kept = {path: stamp for path, stamp in stamps(tmp_path).items() if "partial" not in path.name}
-    resumed = run_member(SETTINGS, "member1", tmp_path)
+    kept = {path: stamp for path, stamp in stamps(cache).items() if "partial" not in path.name}
+    resumed = run_member(SETTINGS, "member1", cache)
     np.testing.assert_array_equal(temperature(resumed), temperature(undisturbed))
-    assert kept.items() < stamps(tmp_path).items()
-    assert not list(tmp_path.glob("*/.partial*"))
+    assert kept.items() < stamps(cache).items()
+    assert resumed[1] in kept
+    assert not list(cache.glob("*/.partial*"))
 
 
 @pytest.mark.parametrize(
