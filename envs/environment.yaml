@@ -9,7 +9,6 @@ dependencies:
       - cartopy==0.26.0
       - cf-xarray==0.11.3
       - cftime==1.6.6.1
-      - dask[array]==2026.11.0
       - earthaccess==0.17.0
       - filelock==4.6.1
       - jinja2==3.1.6

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from sphereshift.curves.geometry import Geometry
+
+# Most jobs open curves and never expand a result, so xarray is imported where it is used.
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SPHERE_ATTRS = (
     {"standard_name": "longitude", "units": "degrees_east"},
@@ -51,15 +54,19 @@ class Layout:
         cells[self.location < 0] = np.datetime64("NaT") if is_date else np.nan
         return cells
 
-    def expand(self, variables: Mapping[str, np.ndarray]) -> xr.Dataset:
+    def expand(self, variables: Mapping[str, np.ndarray]) -> "xr.Dataset":
         """Put one value per location on the input's horizontal dims, with their coordinates."""
+        import xarray as xr
+
         data = {
             name: (self.dims, self.per_cell(values).reshape(self.shape))
             for name, values in variables.items()
         }
         return xr.Dataset(data, self._coordinates())
 
-    def _coordinates(self) -> dict[str, xr.Variable]:
+    def _coordinates(self) -> dict[str, "xr.Variable"]:
+        import xarray as xr
+
         names = ("lon", "lat") if self.on_sphere else ("x", "y")
         axes = self.axes or tuple((name, self.dims) for name in names)
         sizes = dict(zip(self.dims, self.shape, strict=True))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, special
-from scipy.interpolate import BSpline
 
 from sphereshift.curves.geometry import Geometry
 
@@ -35,6 +34,8 @@ def spatial_basis(geometry: Geometry, degree: int) -> np.ndarray:
 
 def spline_basis(n_steps: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Psi_u, cubic B-splines with even knots on [0, 1], and Omega, their roughness penalty."""
+    from scipy.interpolate import BSpline  # slow to import, and most jobs never get here
+
     breaks = np.linspace(0, 1, size - SPLINE_DEGREE + 1)
     knots = np.pad(breaks, SPLINE_DEGREE, mode="edge")
     splines = BSpline(knots, np.eye(size), SPLINE_DEGREE)
