@@ -66,10 +66,20 @@ def score_test(curves: Curves, shape: str, components: int) -> Outcome:
     return _by_block(curves, test, count, tuple(notes))
 
 
+def functional_law(curves: Curves, shape: str, seed: int, draws: int = DRAWS) -> FunctionalLaw:
+    """The fully functional test's null law, which serves all curves of this size."""
+    components = min(curves.n_periods - 1, curves.n_steps)
+    return FunctionalLaw.simulate(components, curves.n_periods, shape, seed, draws)
+
+
 def functional_test(curves: Curves, shape: str, seed: int, draws: int = DRAWS) -> Outcome:
     """The fully functional test of Aue et al. (2018), with eigenvalues under the alternative."""
-    n_periods = curves.n_periods
-    law = FunctionalLaw.simulate(min(n_periods - 1, curves.n_steps), n_periods, shape, seed, draws)
+    return functional_test_under(curves, functional_law(curves, shape, seed, draws))
+
+
+def functional_test_under(curves: Curves, law: FunctionalLaw) -> Outcome:
+    """`functional_test`, with a `law` that is already drawn."""
+    n_periods, shape = curves.n_periods, law.shape
 
     def test(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, Windows]:
         scores = scores / np.sqrt(curves.n_steps)
