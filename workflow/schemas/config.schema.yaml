@@ -29,7 +29,7 @@ properties:
         properties:
           replicates: {$ref: "#/$defs/count"}
           batch: {$ref: "#/$defs/count"}
-          scenarios: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+          scenarios: {type: array, uniqueItems: true, items: {$ref: "#/$defs/scenarios"}}
           shuffled: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
 
 $defs:
@@ -47,6 +47,30 @@ $defs:
     enum: [calibrated, score, functional, score_predicted, score_unadjusted, score_recomputed, functional_predicted]
   shape: {enum: [amoc, epidemic]}
   date: {type: [string, integer], expected: a year or a date like 1991-06-15}
+  scenarios:
+    enum:
+      - paper
+      - null_10
+      - null_15
+      - null_40
+      - null_heavy
+      - null_heavy_rotation
+      - null_variance
+      - null_serial
+      - null_serial_short
+      - null_serial_tropics
+      - null_trend
+      - null_index
+      - level
+      - seasonal
+      - late_pulse
+      - gradual
+      - hard
+      - hard_radius_0
+      - epidemic
+      - brief
+      - brief_rotation
+      - serial
   call:
     properties:
       test: {$ref: "#/$defs/test"}

@@ -50,5 +50,9 @@ def load_config(given: Mapping[str, Any]) -> Config:
                 raise InputError(f"`compare_with` is {dataset.compare_with}. Name another dataset.")
         except InputError as error:
             raise InputError(f"The setting `datasets.{name}`: {error}") from error
+    for name in set(content.get("studies", {}).get("validation", {}).get("shuffled", ())) - set(
+        datasets
+    ):
+        raise InputError(f"The setting `studies.validation.shuffled`: {name} is not a dataset.")
     general = {key: content[key] for key in ("seed", "significance", "cache") if key in content}
     return Config(content, datasets, content.get("studies", {}), **general)

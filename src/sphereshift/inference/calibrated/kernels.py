@@ -18,7 +18,7 @@ def best_contrasts(
     contrasts: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """Find the window that maximizes scale * |C_last - C_first|^2.
+    """Find the window that maximizes h / (1 - h) / scale, for h = |scale (C_last - C_first)|^2.
 
     `process` (location, component, period, lane) is the CUSUM of whitened scores. The window's
     index goes to `chosen`, and its contrast, times `scale` and coloured again by the lower
@@ -41,7 +41,8 @@ def best_contrasts(
                     step = process[i, q, b, p] - process[i, q, a, p]
                     size[p] += step * step
             for p in range(LANES):
-                value = size[p] * factor
+                share = size[p] * factor * factor
+                value = share / (factor * max(np.float32(1) - share, np.float32(RIDGE)))
                 index[p] = np.int32(w) if value > best[p] else index[p]
                 best[p] = max(value, best[p])
         for p in range(LANES):

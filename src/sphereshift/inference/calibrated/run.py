@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sphereshift.curves.curves import Curves
+from sphereshift.curves.geometry import Geometry
 from sphereshift.inference.calibrated.dating import date_changes
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.onset import onset_and_end
@@ -23,6 +24,11 @@ from sphereshift.settings import CalibrationSettings
 
 # Half of this reaches the eight cells around one on a square grid, and no others.
 AUTO_RADIUS_SPACINGS = 3.0
+
+
+def resolve_radius(geometry: Geometry, radius: float | str) -> float:
+    """The radius as a distance."""
+    return AUTO_RADIUS_SPACINGS * geometry.spacing if radius == "auto" else float(radius)
 
 
 def _serial_note(
@@ -54,8 +60,7 @@ def calibrated_test(
     so a location's p-value rests on the data within the radius.
     """
     geometry = curves.geometry
-    automatic = settings.radius == "auto"
-    radius = AUTO_RADIUS_SPACINGS * geometry.spacing if automatic else float(settings.radius)
+    radius = resolve_radius(geometry, settings.radius)
     weights = kernel_weights(geometry, radius / 2)
     residual = residual_scores(curves, components, settings.trend, covariates)
     nuisance = Nuisance(residual.regressors)

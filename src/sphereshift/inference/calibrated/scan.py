@@ -1,10 +1,10 @@
 """The calibrated statistic: a Hotelling CUSUM whose covariance is pooled over neighbours.
 
 For a window with indicator c and v = c'Rc, the contrast is b = X'c / sqrt(v). Each location takes
-the window that maximizes sqrt(v) b' M^-1 b, where M is X'X averaged over its neighbours. The
-statistic is sqrt(v) b' W^-1 b, where W is that average after each neighbour's own best contrast
-has been taken out. The weight sqrt(v) lies halfway between the likelihood ratio (1), which
-spends its power on the shortest windows, and the plain CUSUM (v), which hardly sees them.
+the window that maximizes sqrt(v) b' (X'X - b b')^-1 b. The statistic is sqrt(v) b' W^-1 b, where
+W averages X'X - b b' over neighbours, each at its own best window. The weight sqrt(v) lies halfway
+between the likelihood ratio (1), which spends its power on the shortest windows, and the plain
+CUSUM (v), which hardly sees them.
 """
 
 import numpy as np
@@ -35,8 +35,8 @@ class Scan:
         self, scores: np.ndarray, nuisance: Nuisance, shape: str, weights: sparse.csr_array
     ) -> None:
         by_component = scores.transpose(0, 2, 1)
-        total = with_ridge(average(weights, by_component @ scores))
-        root = np.linalg.cholesky(total)
+        own = with_ridge(by_component @ scores)
+        total, root = average(weights, own), np.linalg.cholesky(own)
         self._white = np.linalg.solve(root, by_component).astype("f4")
         self._root, self._total = root.astype("f4"), total.astype("f4")
         tau1, tau2, variance = nuisance.windows(shape)

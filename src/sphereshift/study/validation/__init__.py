@@ -1,0 +1,1 @@
+"""The validation study: level, power and coverage of the calibrated test."""

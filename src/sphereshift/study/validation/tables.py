@@ -1,0 +1,78 @@
+"""The validation study's rates, with Monte Carlo standard errors, as a table and as Markdown."""
+
+import numpy as np
+import pandas as pd
+
+from sphereshift.study.validation.scenarios import PAPER, scenario
+
+KEYS = ["scenario", "test", "shape"]
+HEADINGS = {
+    "fpr": "FPR",
+    "fdr": "FDR",
+    "fwer": "FWER",
+    "fpr_beyond": "FPR beyond the radius",
+    "fwer_beyond": "FWER beyond the radius",
+    "fnr": "FNR",
+    "fnr_bh": "FNR, BH",
+    "fnr_fwer": "FNR, family-wise",
+    "field": "Field-wide rejections",
+    "serial": "Serial dependence allowed for",
+    "time_coverage": "Time",
+    "size_coverage": "Size",
+    "time_coverage_detected": "Time, where detected",
+    "size_coverage_detected": "Size, where detected",
+}
+
+
+def rates(trials: pd.DataFrame) -> pd.DataFrame:
+    """Means over data sets, each with a column `<name>_se`."""
+    groups = trials.reindex(columns=[*KEYS, *HEADINGS]).groupby(KEYS, sort=False)
+    table = groups.mean().join(groups.sem(), rsuffix="_se")
+    return table.assign(data_sets=groups.size()).reset_index()
+
+
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def _section(title: str, table: pd.DataFrame, columns: list[str]) -> list[str]:
+    def cell(row: pd.Series, name: str) -> str:
+        return "" if np.isnan(row[name]) else f"{row[name]:.3f} ({row[f'{name}_se']:.3f})"
+
+    rows = [
+        [scenario(row["scenario"]).description, f"`{row['test']}`", row["shape"]]
+        + [cell(row, name) for name in columns]
+        for _, row in table.iterrows()
+    ]
+    header = ["Design", "Test", "Shape", *(HEADINGS[name] for name in columns)]
+    return [f"## {title}", _markdown(header, rows)] if rows else []
+
+
+def _change_times(trials: pd.DataFrame) -> list[str]:
+    paper = trials[trials["scenario"] == PAPER]
+    if paper.empty:
+        return []
+    rmse = paper.pivot_table("squared_error", ["dependence", "test"], "signal") ** 0.5
+    rows = rmse.map("{:.2f}".format).reset_index().to_numpy().tolist()
+    header = ["Errors", "Test", *(f"{signal:g}" for signal in rmse.columns)]
+    return ["## RMSE of the change time on the paper's design, by signal", _markdown(header, rows)]
+
+
+def readable(trials: pd.DataFrame) -> str:
+    """Every table of the study."""
+    table = rates(trials)
+    changes, nulls = table[table["fnr"].notna()], table[table["fnr"].isna()]
+    calibrated = changes[changes["test"] == "calibrated"]
+    parts = [
+        "# Validation of the calibrated test",
+        "All data are synthetic, apart from datasets with shuffled periods. The level is 0.05, and "
+        "Monte Carlo standard errors are in brackets.",
+        *_section("No change", nulls, ["fpr", "fwer", "field", "serial"]),
+        *_section("With a change", changes, ["fpr", "fdr", "fwer", "fnr", "fnr_bh", "fnr_fwer"]),
+        *_section("Away from the change", calibrated, ["fpr_beyond", "fwer_beyond", "field"]),
+        *_change_times(trials),
+        *_section(
+            "Coverage of 95% intervals", calibrated, [k for k in HEADINGS if "coverage" in k]
+        ),
+    ]
+    return "\n\n".join(parts) + "\n"
