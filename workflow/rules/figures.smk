@@ -1,8 +1,148 @@
-rule figures:
+from sphereshift.config.bundle import PACKAGE
+
+PLOT_ASSETS = PACKAGE / "plots" / "assets"
+# The settings that change how a dataset is shown, and none of its numbers.
+SHOWN = {
+    name: {
+        "name": name,
+        "significance": CONFIG.significance,
+        "event": dataset.event,
+        "counterfactual": dataset.counterfactual,
+    }
+    for name, dataset in DATASETS.items()
+}
+COMPARED = {
+    name: [dataset.compare_with] if dataset.compare_with else []
+    for name, dataset in DATASETS.items()
+}
+# The model whose diagnostics are drawn: the null one, which sorts last, or else a pilot's.
+DIAGNOSED = {name: models_of(dataset)[-1:] for name, dataset in DATASETS.items()}
+
+
+report: "../report/workflow.rst"
+
+
+rule describe_curves:
+    """Take the means and quantiles that the figures and the report show."""
     input:
-        [],
+        curves=rules.fold_curves.output.curves,
+    output:
+        directory(MEMBER + "/description.zarr"),
+    log:
+        "results/logs/{dataset}/{member}/description.log",
+    benchmark:
+        "results/logs/{dataset}/{member}/description.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(700, per_location=1000, per_score=20),
+        runtime=scaled(10, per_value=0.01),
+    params:
+        code=code("describe.py"),
+    script:
+        "../../scripts/describe.py"
+
+
+rule draw_figures:
+    """Draw a dataset's figures. Which there are depends on its tests, shapes and members."""
+    input:
+        table=rules.adjust_p_values.output.table,
+        curves=lambda w: each_member(MEMBER + "/curves.zarr", [w.dataset]),
+        descriptions=lambda w: each_member(MEMBER + "/description.zarr", [w.dataset]),
+        components=lambda w: [
+            path
+            for model in DIAGNOSED[w.dataset]
+            for path in each_member(f"{MEMBER}/model-{model}/components.zarr", [w.dataset])
+        ],
+        variances=lambda w: [
+            path
+            for model in DIAGNOSED[w.dataset]
+            for path in each_member(f"{MEMBER}/model-{model}/variances.zarr", [w.dataset])
+        ],
+        fits=lambda w: [
+            path
+            for model in DIAGNOSED[w.dataset]
+            for member in DATASETS[w.dataset].members
+            for path in component_fits(w.dataset, member, model)
+        ],
+        other_table=lambda w: expand(
+            rules.adjust_p_values.output.table, dataset=COMPARED[w.dataset]
+        ),
+        other_curves=lambda w: each_member(MEMBER + "/curves.zarr", COMPARED[w.dataset]),
+        other_descriptions=lambda w: each_member(MEMBER + "/description.zarr", COMPARED[w.dataset]),
+    output:
+        report(
+            directory("results/{dataset}/figures"),
+            patterns=["{figure}.png"],
+            caption="../report/figure.rst",
+            category="{dataset}",
+            subcategory="Figures",
+            labels={"figure": "{figure}"},
+        ),
+    log:
+        "results/logs/{dataset}/figures.log",
+    benchmark:
+        "results/logs/{dataset}/figures.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1200, per_location=5000),
+        runtime=scaled(15, per_location=5),
+    params:
+        shown=lambda w: SHOWN[w.dataset],
+        examples=dataset_value("examples"),
+        other=lambda w: SHOWN.get(DATASETS[w.dataset].compare_with),
+        code=code("figures.py", [PLOT_ASSETS / "land.json"]),
+    script:
+        "../../scripts/figures.py"
+
+
+rule write_report:
+    """Write a dataset's page to explore."""
+    input:
+        table=rules.adjust_p_values.output.table,
+        curves=rules.draw_figures.input.curves,
+        descriptions=rules.draw_figures.input.descriptions,
+    output:
+        report(
+            "results/{dataset}/report.html",
+            caption="../report/page.rst",
+            category="{dataset}",
+            subcategory="Finding and map",
+            labels={"page": "report"},
+        ),
+    log:
+        "results/logs/{dataset}/report.log",
+    benchmark:
+        "results/logs/{dataset}/report.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1000, per_location=5000),
+        runtime=scaled(10, per_location=5),
+    params:
+        shown=lambda w: SHOWN[w.dataset],
+        code=code("report.py", PLOT_ASSETS.iterdir()),
+    script:
+        "../../scripts/report.py"
+
+
+rule descriptions:
+    """Every member's means and quantiles."""
+    input:
+        each_member(MEMBER + "/description.zarr"),
+
+
+rule figures:
+    """Every dataset's figures."""
+    input:
+        expand("results/{dataset}/figures", dataset=DATASETS),
 
 
 rule reports:
+    """Every dataset's report."""
     input:
-        [],
+        expand("results/{dataset}/report.html", dataset=DATASETS),

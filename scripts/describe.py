@@ -1,0 +1,10 @@
+"""Summarize a member's curves for the figures and the report."""
+
+from _job import job
+
+from sphereshift import store
+from sphereshift.curves.stored import open_curves
+from sphereshift.summaries.description import describe
+
+with job(snakemake):
+    store.save(describe(open_curves(snakemake.input.curves)), snakemake.output[0])

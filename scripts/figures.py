@@ -1,0 +1,23 @@
+"""Draw a dataset's figures."""
+
+from itertools import islice
+
+from _job import job
+
+from sphereshift.plots.gallery import write_figures
+from sphereshift.summaries.diagnostics import ModelSummary
+from sphereshift.summaries.results import Results
+
+with job(snakemake):
+    given, params = snakemake.input, snakemake.params
+    results = Results.load(given.table, given.curves, given.descriptions, **params.shown)
+    model = other = None
+    if given.fits:
+        paths, each = iter(given.fits), len(given.fits) // len(results.members)
+        fits = {member: list(islice(paths, each)) for member in results.members}
+        first = results.members.index(results.first)
+        model = ModelSummary.load(given.components[first], given.variances[first], fits)
+    if params.other:
+        stores = (given.other_table[0], given.other_curves, given.other_descriptions)
+        other = Results.load(*stores, **params.other)
+    write_figures(snakemake.output[0], results, params.examples, model, other)

@@ -1,0 +1,1 @@
+"""The descriptive numbers that figures and reports show."""
