@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sphereshift.AnalysisWarning")
 
 
 def monthly(start="1993-05", stop="1998-08", size=6.0):
-    """A grid with pole rows and a seam, warmer between two months within 50 degrees of the equator."""
+    """A grid with pole rows and a seam, warmer for a while within 50 degrees of the equator."""
     time = pd.date_range("1985-01", periods=240, freq="MS")
     lat, lon = np.arange(-90, 91, 30.0), np.arange(0, 361, 45.0)
     values = np.random.default_rng(0).normal(size=(240, 7, 9))

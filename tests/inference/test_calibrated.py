@@ -117,7 +117,7 @@ def test_the_level_holds_under_a_trend_or_an_index_once_removed():
 @pytest.mark.parametrize(("shape", "window"), [("amoc", (12, 30)), ("epidemic", (8, 18))])
 def test_a_change_is_found_dated_and_sized(design, shape, window):
     trial, outcome = run(replace(design, size=7, window=window), 0, shape)
-    core = np.abs(LAT) < 10
+    core = np.abs(LAT - 30) < 10
     assert np.mean(outcome.p_bh[core] <= 0.05) > 0.9 and outcome.field_p_value <= 0.02
     assert (
         np.mean(
@@ -132,7 +132,7 @@ def test_a_change_is_found_dated_and_sized(design, shape, window):
 
 
 def test_one_period_is_dated_always_but_significant_only_by_rotation():
-    design, core = SphereDesign(15, size=10, window=(7, 8)), np.abs(LAT) < 10
+    design, core = SphereDesign(15, size=10, window=(7, 8)), np.abs(LAT - 30) < 10
     for resampling, significant in (("permutation", False), ("rotation", True)):
         _, outcome = run(design, 0, "epidemic", resampling=resampling)
         assert (outcome.windows.tau1[core] == 7).all() and (outcome.windows.tau2[core] == 8).all()

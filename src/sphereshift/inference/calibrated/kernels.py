@@ -1,4 +1,7 @@
-"""Compiled inner loops of the scan. The last axis holds `LANES` resamples, which run in SIMD."""
+"""Compiled inner loops of the scan. The last axis holds resamples, which run in SIMD.
+
+The number of lanes is read from the arrays: loops of constant length get unrolled, not vectorized.
+"""
 
 import numpy as np
 from numba import njit
@@ -24,28 +27,34 @@ def best_contrasts(
     index goes to `chosen`, and its contrast, times `scale` and coloured again by the lower
     triangle `root`, to `contrasts` (location, component, lane).
     """
-    count = process.shape[1]
-    size = np.empty(LANES, np.float32)
-    best = np.empty(LANES, np.float32)
-    index = np.empty(LANES, np.int32)
+    _, count, _, lanes = process.shape
+    size = np.empty(lanes, np.float32)
+    best = np.empty(lanes, np.float32)
+    index = np.empty(lanes, np.int32)
     for i in range(process.shape[0]):
-        for p in range(LANES):
+        for p in range(lanes):
             best[p] = -1
             index[p] = 0
         for w in range(len(first)):
             a, b, factor = np.uintp(first[w]), np.uintp(last[w]), scale[w]
-            for p in range(LANES):
+            for p in range(lanes):
                 size[p] = 0
-            for q in range(count):
-                for p in range(LANES):
-                    step = process[i, q, b, p] - process[i, q, a, p]
-                    size[p] += step * step
-            for p in range(LANES):
+            for q in range(count % 3):
+                for p in range(lanes):
+                    size[p] += (process[i, q, b, p] - process[i, q, a, p]) ** 2
+            for q in range(count % 3, count, 3):
+                for p in range(lanes):
+                    size[p] += (
+                        (process[i, q, b, p] - process[i, q, a, p]) ** 2
+                        + (process[i, q + 1, b, p] - process[i, q + 1, a, p]) ** 2
+                        + (process[i, q + 2, b, p] - process[i, q + 2, a, p]) ** 2
+                    )
+            for p in range(lanes):
                 share = size[p] * factor * factor
                 value = share / (factor * max(np.float32(1) - share, np.float32(RIDGE)))
                 index[p] = np.int32(w) if value > best[p] else index[p]
                 best[p] = max(value, best[p])
-        for p in range(LANES):
+        for p in range(lanes):
             w = index[p]
             chosen[i, p] = w
             for q in range(count):
@@ -53,10 +62,10 @@ def best_contrasts(
                     process[i, q, last[w], p] - process[i, q, first[w], p]
                 ) * scale[w]
         for q in range(count - 1, -1, -1):
-            for p in range(LANES):
+            for p in range(lanes):
                 contrasts[i, q, p] *= root[i, q, q]
             for r in range(q):
-                for p in range(LANES):
+                for p in range(lanes):
                     contrasts[i, q, p] += root[i, q, r] * contrasts[i, r, p]
 
 
@@ -69,33 +78,33 @@ def studentize(
     weights: np.ndarray,
 ) -> np.ndarray:
     """b_i' W_i^-1 b_i (location, lane), for W_i = total_i - sum_j weights_ij b_j b_j'."""
-    n, count, _ = contrasts.shape
-    result = np.zeros((n, LANES), np.float32)
+    n, count, lanes = contrasts.shape
+    result = np.zeros((n, lanes), np.float32)
     # The contrast rides along as a last row, so the factorization solves for it too.
-    factor = np.empty((count + 1, count, LANES), np.float32)
+    factor = np.empty((count + 1, count, lanes), np.float32)
     for i in range(n):
         for q in range(count):
             for r in range(q + 1):
-                for p in range(LANES):
+                for p in range(lanes):
                     factor[q, r, p] = total[i, q, r]
-            for p in range(LANES):
+            for p in range(lanes):
                 factor[count, q, p] = contrasts[i, q, p]
         for entry in range(indptr[i], indptr[i + 1]):
             j, weight = np.uintp(indices[entry]), weights[entry]
             for q in range(count):
                 for r in range(q + 1):
-                    for p in range(LANES):
+                    for p in range(lanes):
                         factor[q, r, p] -= weight * contrasts[j, q, p] * contrasts[j, r, p]
         for r in range(count):
             floor = np.float32(RIDGE / 4) * total[i, r, r]
-            for p in range(LANES):
+            for p in range(lanes):
                 factor[r, r, p] = np.float32(1) / np.sqrt(max(factor[r, r, p], floor))
             for q in range(r + 1, count + 1):
-                for p in range(LANES):
+                for p in range(lanes):
                     factor[q, r, p] *= factor[r, r, p]
                 for s in range(r + 1, min(q + 1, count)):
-                    for p in range(LANES):
+                    for p in range(lanes):
                         factor[q, s, p] -= factor[q, r, p] * factor[s, r, p]
-            for p in range(LANES):
+            for p in range(lanes):
                 result[i, p] += factor[count, r, p] * factor[count, r, p]
     return result

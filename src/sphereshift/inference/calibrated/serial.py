@@ -21,39 +21,63 @@ _CORRELATIONS = np.linspace(0, 0.9, 10)
 _BLOCK_VALUES = 2**21
 
 
-def _lag_products(series: np.ndarray, nuisance: Nuisance) -> np.ndarray:
-    """Terms (series, period - 1) of each lag-1 correlation, less their value under independence."""
+def _lag_products(series: np.ndarray, nuisance: Nuisance) -> tuple[np.ndarray, np.ndarray]:
+    """Terms (series, period - 1) of each lag-1 correlation once the best window is removed, and
+    the share of each series' variance that this window explains.
+    """
     tau1, tau2, variance = nuisance.windows("epidemic")
     sums = nuisance.projector.cumsum(axis=0)
-    products = np.empty((len(series), series.shape[1] - 1))
-    size = max(1, _BLOCK_VALUES // len(tau1))
+    products, explained = np.empty((len(series), series.shape[1] - 1)), np.empty(len(series))
+    size, tiny = max(1, _BLOCK_VALUES // len(tau1)), np.finfo(float).tiny
     for start in range(0, len(series), size):
-        block = series[start : start + size]
+        rows = slice(start, start + size)
+        block = series[rows] / (np.linalg.norm(series[rows], axis=1, keepdims=True) + tiny)
         process = np.cumsum(block, axis=1)
-        contrast = (process[:, tau2 - 1] - process[:, tau1 - 1]) / np.sqrt(variance)
-        best = np.abs(contrast).argmax(axis=1)
+        contrasts = (process[:, tau2 - 1] - process[:, tau1 - 1]) / np.sqrt(variance)
+        best = np.abs(contrasts).argmax(axis=1)
+        contrast = contrasts[np.arange(len(block)), best]
         window = (sums[tau2[best] - 1] - sums[tau1[best] - 1]) / np.sqrt(variance[best, None])
-        left = block - window * contrast[np.arange(len(block)), best, None]
-        left /= np.linalg.norm(left, axis=1, keepdims=True) + np.finfo(float).tiny
+        left = block - window * contrast[:, None]
+        left /= np.linalg.norm(left, axis=1, keepdims=True) + tiny
         expected = np.diag(nuisance.projector, 1) - window[:, 1:] * window[:, :-1]
-        products[start : start + size] = left[:, 1:] * left[:, :-1] - expected / (
-            nuisance.degrees - 1
-        )
-    return products
+        products[rows] = left[:, 1:] * left[:, :-1] - expected / (nuisance.degrees - 1)
+        explained[rows] = contrast**2
+    return products, explained
 
 
-def _expected_estimates(nuisance: Nuisance) -> np.ndarray:
-    """The estimator's mean for Gaussian AR(1) series with each of `_CORRELATIONS`."""
-    n_periods = len(nuisance.regressors)
-    noise = np.random.default_rng(0).standard_normal((max(100, 40_000 // n_periods), n_periods))
-    lags = np.abs(np.subtract.outer(np.arange(n_periods), np.arange(n_periods)))
-    means = [
-        _lag_products(noise @ (nuisance.projector @ np.linalg.cholesky(rho**lags)).T, nuisance)
-        .sum(axis=1)
-        .mean()
-        for rho in _CORRELATIONS
-    ]
-    return np.maximum.accumulate(means)
+class _Estimator:
+    """Lag-1 correlations that average zero for independent periods, with a change or without.
+
+    The bias from fitting a window depends on how much the window explains, and hardly on whether
+    that is chance or change. It is simulated, as is the mean for each of `_CORRELATIONS`.
+    """
+
+    def __init__(self, nuisance: Nuisance) -> None:
+        self._nuisance = nuisance
+        n_periods, rng = len(nuisance.regressors), np.random.default_rng(0)
+        noise = rng.standard_normal((max(200, 150_000 // n_periods), n_periods))
+        k = np.arange(n_periods)
+        edges = np.sort(rng.integers(1, n_periods + 1, (2, len(noise), 1)), axis=0)
+        changes = rng.exponential(2, (len(noise), 1)) * ((edges[0] <= k) & (k < edges[1]))
+        mixed = np.vstack([noise, noise[::-1] + changes]) @ nuisance.projector
+        products, explained = _lag_products(mixed, nuisance)
+        bins = np.array_split(np.argsort(explained), 12)
+        self._explained = [explained[rows].mean() for rows in bins]
+        self._bias = [products[rows].mean() for rows in bins]
+        self._noise = noise[: len(noise) // 3]
+
+    def terms(self, series: np.ndarray) -> np.ndarray:
+        """(series, period - 1): each row sums to an estimate."""
+        products, explained = _lag_products(series, self._nuisance)
+        return products - np.interp(explained, self._explained, self._bias)[:, None]
+
+    def correlation(self, estimate: np.ndarray) -> np.ndarray:
+        """The correlation of the Gaussian AR(1) series whose mean estimate this is."""
+        k = np.arange(self._noise.shape[1])
+        roots = (np.linalg.cholesky(rho ** np.abs(k - k[:, None])) for rho in _CORRELATIONS)
+        series = (self._noise @ (self._nuisance.projector @ root).T for root in roots)
+        means = [self.terms(each).sum(axis=1).mean() for each in series]
+        return np.interp(estimate, np.maximum.accumulate(means), _CORRELATIONS)
 
 
 def _total(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,8 +85,8 @@ def _total(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return products.sum(axis=-1), np.sqrt(products.shape[-1]) * products.std(axis=-1, ddof=1)
 
 
-def _regions(geometry: Geometry) -> tuple[np.ndarray, sparse.csr_array]:
-    """Each location's region, and weights (region, location) that average around each region."""
+def _regions(geometry: Geometry) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
+    """Each location's region, averaging weights (region, location), and which regions are near."""
     n = len(geometry)
     centres = geometry.points[np.random.default_rng(0).permutation(n)[:REGIONS]]
     region = KDTree(centres).query(geometry.points)[1]
@@ -71,7 +95,7 @@ def _regions(geometry: Geometry) -> tuple[np.ndarray, sparse.csr_array]:
     near = np.maximum(1 - (chords / reach) ** 2, 0)
     near /= (near @ np.bincount(region, minlength=len(centres)))[:, None]
     members = sparse.csr_array((np.ones(n), (region, np.arange(n))), shape=(len(centres), n))
-    return region, sparse.csr_array(near) @ members
+    return region, sparse.csr_array(near) @ members, near > 0
 
 
 def serial_correlation(
@@ -85,11 +109,11 @@ def serial_correlation(
     if nuisance.degrees < FEWEST_DEGREES:
         return None
     _, n_periods, count = scores.shape
-    region, weights = _regions(geometry)
+    estimator, (region, weights, near) = _Estimator(nuisance), _regions(geometry)
     field = np.empty((count, n_periods - 1))
     regional = np.empty((weights.shape[0], count, n_periods - 1))
     for q in range(count):
-        products = _lag_products(scores[:, :, q], nuisance)
+        products = estimator.terms(scores[:, :, q])
         field[q], regional[:, q] = products.mean(axis=0), weights @ products
 
     # Persistence may sit in one component or be spread thinly over all of them.
@@ -102,8 +126,11 @@ def serial_correlation(
     departure, error = _total(regional - field)
     spread = np.maximum(np.mean(departure**2 - error**2, axis=0), 0)
     trust = spread / (spread + error**2 + np.finfo(float).tiny)
-    upper = overall + trust * departure + np.sqrt(overall_error**2 + trust * error**2)
-    return np.interp(upper, _expected_estimates(nuisance), _CORRELATIONS)[region]
+    # The root keeps the regions' true spread, where plain shrinkage would flatten the peaks.
+    upper = overall + np.sqrt(trust) * departure + np.sqrt(overall_error**2 + trust * error**2)
+    # Averaging lowers the estimate at the rim of a persistent area, so take the largest nearby.
+    upper = np.array([upper[row].max(axis=0) for row in near])
+    return estimator.correlation(upper)[region]
 
 
 def innovations(scores: np.ndarray, correlation: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def _autoregress(values: np.ndarray, correlation: np.ndarray | float) -> np.ndar
 
 @dataclass(frozen=True)
 class SphereDesign:
-    """Errors and a change. The change covers a belt that ends at 37.5 degrees of latitude.
+    """Errors and a change. The change covers a belt from 7.5 to 52.5 degrees north.
 
     `profile` is its course within a period: "level", "seasonal" (no mean) or "pulse" (one
     season). `edge` is "soft" (tapered to the belt's edge) or "hard". `onset_periods` spreads its
@@ -90,7 +90,8 @@ class SphereDesign:
             covariates = index.reshape(self.n_periods, len(U), 1)
             values += slope * covariates[:, :, 0]
 
-        belt = (np.abs(LAT) < 40) * (np.cos(np.radians(2 * LAT)) if self.edge == "soft" else 1)
+        taper = np.cos(np.radians(3 * (LAT - 30))) if self.edge == "soft" else 1
+        belt = (np.abs(LAT - 30) < 30) * taper
         profile = {"level": WAVES[0], "seasonal": WAVES[1], "pulse": 1.0 * (abs(U - 0.6) < 0.15)}
         change = self.size * belt[:, None] * profile[self.profile]
         tau1, tau2 = self.window
