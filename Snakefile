@@ -9,9 +9,8 @@ min_version("9.10")
 # In a checkout, the workflow and its jobs use the library beside them, installed or not.
 if (library := Path(workflow.basedir, "src")).is_dir():
     sys.path.insert(0, str(library))
-    os.environ["PYTHONPATH"] = os.pathsep.join(
-        filter(None, [str(library), os.environ.get("PYTHONPATH")])
-    )
+    search_path = filter(None, [str(library), os.environ.get("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
 from sphereshift.config.load import load_config
 from sphereshift.errors import ERROR_PREFIX, InputError
@@ -30,6 +29,7 @@ include: "workflow/rules/inference.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/validation.smk"
+include: "workflow/rules/reruns.smk"
 
 
 rule all:

@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from sphereshift.errors import ERROR_PREFIX, InputError
 
+_MAKE_ROOM = "Free some disk space or raise your quota, and run again."
+
 
 class _Tee:
     """Standard error, copied to a log."""
@@ -36,6 +38,12 @@ def _stop(message: str) -> None:
     sys.exit(1)
 
 
+def _out_of_room(error: BaseException | None) -> bool:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return True
+    return error is not None and _out_of_room(error.__cause__ or error.__context__)
+
+
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Run a script's body. BLAS gets one thread, since its rounding depends on how many it has."""
@@ -49,10 +57,13 @@ def job(snakemake: Any) -> Iterator[None]:
     ):
         try:
             yield
-        except InputError as error:
-            _stop(str(error))
         except Exception as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                _stop(f"The disk is full at {snakemake.output[0]}. Make room and run again.")
+            if _out_of_room(error):
+                _stop(f"There is no room to write {snakemake.output[0]}. {_MAKE_ROOM}")
+            if isinstance(error, InputError):
+                _stop(str(error))
             traceback.print_exc()
+            # This is all that the NetCDF library says of a write that failed.
+            if "NetCDF: HDF error" in str(error):
+                _stop(f"There may be no room to write {snakemake.output[0]}. {_MAKE_ROOM}")
             sys.exit(1)

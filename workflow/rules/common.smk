@@ -4,11 +4,12 @@ from dataclasses import asdict
 from sphereshift.config.identity import code_stamp, file_stamp, total_bytes
 from sphereshift.curves.paths import expand_paths
 from sphereshift.settings import INDIVIDUAL_TESTS, PREDICTED_TESTS
+from sphereshift.sources.download.earthdata import require_credentials
 
 DATASETS = CONFIG.datasets
 ENVIRONMENT = "../../envs/environment.yaml"
 MEMBER = "results/{dataset}/members/{member}"
-LISTS = f"{CONFIG.cache}/lists/{{dataset}}"
+LISTS = "results/{dataset}/sources"
 # Stands in for the size of data that are not there yet, as when jobs are grouped ahead of time.
 UNKNOWN_SHAPE = (52_000, 15, 365)
 
@@ -97,6 +98,15 @@ def member_lists(dataset, member):
     return []
 
 
+def lists_of(names):
+    return [
+        path
+        for name in names
+        for member in DATASETS[name].members
+        for path in member_lists(name, member)
+    ]
+
+
 def source_settings(wildcards):
     """The settings that decide a source's values, so that no other makes it run again."""
     dataset = DATASETS[wildcards.dataset]
@@ -114,6 +124,23 @@ def source_minutes(wildcards, attempt):
     return int(10 + days / 30 * (settings.truncation / 21) ** 3) * attempt
 
 
+def model_revision(wildcards):
+    from sphereshift.sources.hsw.run import MODEL_REVISION
+
+    return {"revision": MODEL_REVISION}
+
+
+def check_login(dataset, year):
+    """A year that is in the cache needs none, but to know that it must be read."""
+    try:
+        require_credentials(dataset.source_settings)
+    except InputError as error:
+        from sphereshift.sources.download.merra2 import is_cached
+
+        if not is_cached(dataset.source_settings, year, CONFIG.cache):
+            raise WorkflowError(f"{ERROR_PREFIX} {error}") from None
+
+
 def member_of(wildcards):
     return DATASETS[wildcards.dataset].members[wildcards.member]
 
@@ -126,11 +153,11 @@ def folding_minutes(wildcards, input, attempt):
 def pilot_statistics(wildcards):
     if wildcards.model == "null":
         return []
-    return MEMBER.format(**wildcards) + "/statistics/functional.parquet"
+    return f"{MEMBER}/statistics/functional.parquet".format(**wildcards)
 
 
 def component_fits(dataset, member, model="null"):
-    folder = MEMBER.format(dataset=dataset, member=member) + f"/model-{model}"
+    folder = f"{MEMBER}/model-{model}".format(dataset=dataset, member=member)
     return [f"{folder}/fit-{q + 1}.json" for q in range(DATASETS[dataset].model.components)]
 
 
@@ -179,6 +206,7 @@ def analysis_settings(wildcards):
         "seed": CONFIG.seed,
         "source": dataset.source,
         "source_settings": dataset.source and source_settings(wildcards),
+        "years": dataset.years,
         "members": {name: asdict(member) for name, member in dataset.members.items()},
         "tests": dataset.tests,
         "shapes": dataset.shapes,

@@ -3,8 +3,8 @@ rule fold_curves:
     input:
         lists=lambda wildcards: member_lists(**wildcards),
     output:
-        curves=directory(MEMBER + "/curves.zarr"),
-        inputs=MEMBER + "/inputs.json",
+        curves=directory(f"{MEMBER}/curves.zarr"),
+        inputs=f"{MEMBER}/inputs.json",
     log:
         "results/logs/{dataset}/{member}/curves.log",
     benchmark:
@@ -27,4 +27,4 @@ rule fold_curves:
 rule curves:
     """Every member's curves."""
     input:
-        each_member(MEMBER + "/curves.zarr"),
+        each_member(f"{MEMBER}/curves.zarr"),

@@ -3,7 +3,7 @@ rule test_individually:
     input:
         curves=rules.fold_curves.output.curves,
     output:
-        MEMBER + "/statistics/{test}.parquet",
+        f"{MEMBER}/statistics/{{test}}.parquet",
     log:
         "results/logs/{dataset}/{member}/{test}.log",
     benchmark:
@@ -21,6 +21,8 @@ rule test_individually:
         components=lambda wildcards: DATASETS[wildcards.dataset].model.components
         * (wildcards.test == "score"),
         seed=CONFIG.seed,
+        # Params are compared as a set, in which `seed` and `components` could trade values unseen.
+        named={"seed": CONFIG.seed},
         code=code("test_individually.py"),
     script:
         "../../scripts/test_individually.py"
@@ -34,7 +36,7 @@ rule test_predictions:
         components=model_input("components.zarr"),
         prediction=model_input("prediction.zarr"),
     output:
-        MEMBER + "/statistics/{test}.parquet",
+        f"{MEMBER}/statistics/{{test}}.parquet",
     log:
         "results/logs/{dataset}/{member}/{test}.log",
     benchmark:
@@ -60,7 +62,7 @@ rule test_calibrated:
     input:
         curves=rules.fold_curves.output.curves,
     output:
-        MEMBER + "/statistics/calibrated.parquet",
+        f"{MEMBER}/statistics/calibrated.parquet",
     log:
         "results/logs/{dataset}/{member}/calibrated.log",
     benchmark:
@@ -88,8 +90,8 @@ rule test_calibrated:
 rule adjust_p_values:
     """Adjust for multiple testing, and gather a dataset's results."""
     input:
-        curves=lambda wildcards: each_member(MEMBER + "/curves.zarr", [wildcards.dataset]),
-        inputs=lambda wildcards: each_member(MEMBER + "/inputs.json", [wildcards.dataset]),
+        curves=lambda wildcards: each_member(f"{MEMBER}/curves.zarr", [wildcards.dataset]),
+        inputs=lambda wildcards: each_member(f"{MEMBER}/inputs.json", [wildcards.dataset]),
         statistics=lambda wildcards: statistics_of(wildcards.dataset),
     output:
         table="results/{dataset}/changepoints.parquet",

@@ -1,5 +1,5 @@
 # The wildcard `model` is "null", or the shape whose pilot change times the model is fitted under.
-MODEL = MEMBER + "/model-{model}"
+MODEL = f"{MEMBER}/model-{{model}}"
 
 
 rule fit_mean:
@@ -8,7 +8,7 @@ rule fit_mean:
         curves=rules.fold_curves.output.curves,
         pilot=pilot_statistics,
     output:
-        directory(MODEL + "/mean.zarr"),
+        directory(f"{MODEL}/mean.zarr"),
     log:
         "results/logs/{dataset}/{member}/{model}-mean.log",
     benchmark:
@@ -34,7 +34,7 @@ rule find_components:
         curves=rules.fold_curves.output.curves,
         mean=rules.fit_mean.output[0],
     output:
-        directory(MODEL + "/components.zarr"),
+        directory(f"{MODEL}/components.zarr"),
     log:
         "results/logs/{dataset}/{member}/{model}-components.log",
     benchmark:
@@ -58,7 +58,7 @@ rule estimate_variances:
         curves=rules.fold_curves.output.curves,
         components=rules.find_components.output[0],
     output:
-        directory(MODEL + "/variances.zarr"),
+        directory(f"{MODEL}/variances.zarr"),
     log:
         "results/logs/{dataset}/{member}/{model}-variances.log",
     benchmark:
@@ -81,7 +81,7 @@ rule find_neighbours:
     input:
         curves=rules.fold_curves.output.curves,
     output:
-        directory(MEMBER + "/neighbours.zarr"),
+        directory(f"{MEMBER}/neighbours.zarr"),
     log:
         "results/logs/{dataset}/{member}/neighbours.log",
     benchmark:
@@ -107,7 +107,7 @@ rule fit_covariance:
         variances=rules.estimate_variances.output[0],
         neighbours=rules.find_neighbours.output[0],
     output:
-        MODEL + "/fit-{component}.json",
+        f"{MODEL}/fit-{{component}}.json",
     log:
         "results/logs/{dataset}/{member}/{model}-fit-{component}.log",
     benchmark:
@@ -134,7 +134,7 @@ rule predict_scores:
         neighbours=rules.find_neighbours.output[0],
         fits=lambda wildcards: component_fits(**wildcards),
     output:
-        directory(MODEL + "/prediction.zarr"),
+        directory(f"{MODEL}/prediction.zarr"),
     log:
         "results/logs/{dataset}/{member}/{model}-predict.log",
     benchmark:
@@ -173,7 +173,7 @@ rule neighbours:
     """Every set of Vecchia neighbours."""
     input:
         each_member(
-            MEMBER + "/neighbours.zarr", [name for name in DATASETS if models_of(DATASETS[name])]
+            f"{MEMBER}/neighbours.zarr", [name for name in DATASETS if models_of(DATASETS[name])]
         ),
 
 

@@ -1,11 +1,22 @@
 # Sources keep their files in the cache, which Snakemake never deletes, and output only a list of
 # them. Downloads and model runs carry no code stamp, so a change to the library never repeats them.
 
+if "downloads" not in workflow.global_resources:
+    workflow.register_resource("downloads", 2)
+
+
+onstart:
+    for planned in workflow.dag.needrun_jobs():
+        if planned.rule.name == "download_part":
+            wanted = DATASETS[planned.wildcards.dataset]
+            if wanted.source == "merra2":
+                check_login(wanted, int(planned.wildcards.part))
+
 
 rule generate_member:
     """Write a synthetic field."""
     output:
-        LISTS + "/synthetic/{member}.json",
+        f"{LISTS}/synthetic/{{member}}.json",
     log:
         "results/logs/{dataset}/{member}/generate.log",
     benchmark:
@@ -27,7 +38,7 @@ rule generate_member:
 rule download_part:
     """Fetch one year of a reanalysis, or the whole monthly file."""
     output:
-        LISTS + "/download/{part}.json",
+        f"{LISTS}/download/{{part}}.json",
     log:
         "results/logs/{dataset}/download-{part}.log",
     benchmark:
@@ -50,7 +61,7 @@ rule download_part:
 rule spin_up_atmosphere:
     """Bring the HSW++ stand-in from rest to its climate."""
     output:
-        LISTS + "/hsw-spin-up.json",
+        f"{LISTS}/hsw-spin-up.json",
     log:
         "results/logs/{dataset}/spin-up.log",
     benchmark:
@@ -64,6 +75,7 @@ rule spin_up_atmosphere:
     params:
         settings=source_settings,
         cache=CONFIG.cache,
+        model=model_revision,
     script:
         "../../scripts/run_hsw.py"
 
@@ -73,7 +85,7 @@ rule run_atmosphere:
     input:
         rules.spin_up_atmosphere.output,
     output:
-        LISTS + "/hsw/{member}.json",
+        f"{LISTS}/hsw/{{member}}.json",
     log:
         "results/logs/{dataset}/{member}/hsw.log",
     benchmark:
@@ -87,16 +99,18 @@ rule run_atmosphere:
     params:
         settings=source_settings,
         cache=CONFIG.cache,
+        model=model_revision,
     script:
         "../../scripts/run_hsw.py"
+
+
+rule downloads:
+    """Everything that needs the network."""
+    input:
+        lists_of(name for name in DATASETS if DATASETS[name].source not in ("synthetic", "hsw")),
 
 
 rule sources:
     """Downloads, model runs and synthetic fields."""
     input:
-        [
-            path
-            for name, dataset in DATASETS.items()
-            for member in dataset.members
-            for path in member_lists(name, member)
-        ],
+        lists_of(DATASETS),

@@ -4,16 +4,21 @@ import ast
 import hashlib
 import platform
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from sphereshift.config.bundle import PACKAGE
+from sphereshift.config.bundle import PACKAGE, ROOT
+from sphereshift.errors import InputError
+from sphereshift.files import read_json
 
+SCRIPTS = ROOT / "scripts"
 NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scipy", "xarray")
 # Larger inputs are identified by size and time of change: hashing would take longer than reading.
 LARGEST_HASHED_BYTES = 8 * 2**30
+SAMPLES, SAMPLE_BYTES = 4, 2**14
 
 
 def _files(path: Path) -> list[Path]:
@@ -21,11 +26,34 @@ def _files(path: Path) -> list[Path]:
     return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
 
 
+def _samples(file: Path) -> Iterator[bytes]:
+    """Evenly spaced blocks, to tell apart files of one size that an archive gave one date."""
+    size = file.stat().st_size
+    with suppress(PermissionError), file.open("rb") as stream:
+        for k in range(SAMPLES):
+            stream.seek(size * k // SAMPLES)
+            yield stream.read(SAMPLE_BYTES)
+
+
 def file_stamp(paths: Iterable[Path]) -> str:
     """A quick digest that changes when any of the files is added, removed or rewritten."""
-    stats = [(str(file), file.stat()) for path in paths for file in _files(path)]
-    text = repr([(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats])
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    digest = hashlib.sha256()
+    for path in paths:
+        for file in _files(path):
+            stat = file.stat()
+            digest.update(repr((str(file), stat.st_size, stat.st_mtime_ns)).encode())
+        if path.is_file():
+            digest.update(b"".join(_samples(path)))
+    return digest.hexdigest()[:16]
+
+
+def list_is_stale(listing: Path) -> bool:
+    """Whether a source's list is unreadable, or names a file that is gone or changed since."""
+    try:
+        written = listing.stat().st_mtime_ns
+        return any(Path(name).stat().st_mtime_ns > written for name in read_json(listing)["files"])
+    except (OSError, InputError):
+        return True
 
 
 def total_bytes(paths: Iterable[Path]) -> int:
@@ -65,7 +93,7 @@ def versions() -> dict[str, str]:
 
 @cache
 def _imports(source: Path) -> tuple[Path, ...]:
-    """The library's modules that `source` imports, at its top or inside a function."""
+    """The library's modules and the scripts' helpers that `source` imports, anywhere in it."""
 
     def names() -> Iterator[str]:
         for node in ast.walk(ast.parse(source.read_bytes())):
@@ -75,8 +103,11 @@ def _imports(source: Path) -> tuple[Path, ...]:
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
                 yield str(node.module)
 
-    ours = (name for name in names() if name.startswith(f"{PACKAGE.name}."))
-    files = (PACKAGE.parent / f"{name.replace('.', '/')}.py" for name in ours)
+    files = (
+        (PACKAGE.parent if name.startswith(f"{PACKAGE.name}.") else SCRIPTS)
+        / f"{name.replace('.', '/')}.py"
+        for name in names()
+    )
     return tuple(file for file in files if file.is_file())
 
 
