@@ -1,0 +1,46 @@
+"""Run a tiny synthetic workflow through the SLURM profile. Started by slurm_check.sh.
+
+One covariance fit is killed on purpose, and three downloads come from a server on loopback.
+"""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+from loopback_servers import serving
+from workflow_runs import ROOT, assert_undisturbed, snakemake, table, tiny, with_faults
+
+ARGUMENTS = [
+    *("results/tiny/summary.txt", "downloads"),
+    *("--profile", str(ROOT / "workflow/profiles/slurm")),
+    *("--slurm-status-command", "squeue", "--slurm-no-account"),
+    *("--slurm-init-seconds-before-status-checks", "3", "--seconds-between-status-checks", "3"),
+]
+FIELDS = "JobID:4,State:11,NumCPUs:5,MinMemory:11,TimeLimit:11,Comment:60"
+
+
+def check(folder: Path) -> None:
+    with serving(folder) as servers:
+        config = tiny()
+        ncep = {"source": "ncep", "years": [1990, 1992], "download": servers.ncep()}
+        config["datasets"]["ncep"] = ncep
+        env = with_faults(folder / "faults", {"fit": ["kill-job"]})
+        run = snakemake(folder, config, *ARGUMENTS, env=env)
+
+    queue = ["squeue", "--states", "all", "--sort", "i", "--Format", FIELDS]
+    listing = subprocess.check_output(queue, text=True)
+    print(*map(str.rstrip, listing.splitlines()), sep="\n")
+    jobs = [line.split() for line in listing.splitlines()[1:]]
+    first, retry = (job for job in jobs if "model" in job[-1])
+    assert (first[1], retry[1]) == ("FAILED", "COMPLETED")
+    assert first[3] != retry[3] and first[4] != retry[4], "the retry asked for no more"
+    print(f"The killed group asked for {first[3]} and {first[4]}, then {retry[3]} and {retry[4]}.")
+    assert run.most_at_once("download_part") == 2
+    print(f"Of {run.jobs['download_part']} downloads, at most 2 were submitted at once.")
+    assert_undisturbed(folder)
+    print(f"All {len(table(folder))} rows of results equal those of a local run, bit for bit.")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        check(Path(name))

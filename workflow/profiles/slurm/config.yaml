@@ -1,0 +1,37 @@
+# SLURM, through Snakemake's executor plugin. docs/clusters.md says what to adapt to your site.
+executor: slurm
+jobs: 100
+# The most that one submission asks for. A group runs its steps side by side up to this.
+cores: 4
+resources:
+  downloads: 2
+# Each retry asks for more memory and time.
+retries: 2
+keep-going: true
+rerun-incomplete: true
+latency-wait: 60
+default-resources:
+  mem_mb: 2000 * 2 ** (attempt - 1)
+  runtime: 30 * 2 ** (attempt - 1)
+# Steps that take less time than a queue does share a submission with those they are linked to.
+groups:
+  generate_member: synthetic
+  test_individually: individual
+  describe_curves: individual
+  fit_mean: model
+  find_components: model
+  estimate_variances: model
+  find_neighbours: model
+  fit_covariance: model
+  predict_scores: model
+  test_predictions: model
+  adjust_p_values: tables
+  summarize: tables
+  draw_figures: figures
+  write_report: figures
+  simulation_tables: simulation_summary
+  simulation_figures: simulation_summary
+group-components:
+  synthetic: 4
+  individual: 4
+  figures: 2
