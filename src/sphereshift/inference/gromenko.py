@@ -64,13 +64,18 @@ def bridge_sum_p_value(statistic: float, weights: np.ndarray) -> float:
     return float(np.clip(0.5 + np.sum(np.sin(angle) * np.exp(-decay) / half_steps) / np.pi, 0, 1))
 
 
-def gromenko_test(curves: Curves) -> GlobalOutcome:
-    """Test for a change in the mean, at one time, anywhere in the field."""
+def gromenko_test(curves: Curves, spatial: np.ndarray | None = None) -> GlobalOutcome:
+    """Test for a change in the mean, at one time, anywhere in the field.
+
+    `spatial` is the covariance between locations, averaged over u, if it is known. Estimated
+    from few periods, it makes the test reject far too often (docs/simulation.md).
+    """
     values = curves.read(slice(None)) / np.sqrt(curves.n_steps)
     n_locations, n_periods, n_steps = values.shape
     differences = np.diff(values, axis=1) / np.sqrt(2 * (n_periods - 1))
-    flat = differences.reshape(n_locations, -1)
-    spatial = smoothed_covariance(flat @ flat.T, pdist(curves.geometry.points))
+    if spatial is None:
+        flat = differences.reshape(n_locations, -1)
+        spatial = smoothed_covariance(flat @ flat.T, pdist(curves.geometry.points))
     # A smoothed correlation need not be positive definite.
     spectrum, vectors = np.linalg.eigh(spatial)
     root = vectors * np.sqrt(np.maximum(spectrum, _LEAST_EIGENVALUE * spectrum[-1]))

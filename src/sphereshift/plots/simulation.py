@@ -45,7 +45,7 @@ def _tiles(axes: Axes, values: np.ndarray, **style: Any) -> QuadMesh:
     axes.set(facecolor=NOTHING, aspect="equal", xlabel="$s_1$", ylabel="$s_2$")
     axes.set(xticks=(0, 1), yticks=(0, 1))
     axes.xaxis.labelpad = axes.yaxis.labelpad = -5
-    return axes.pcolormesh(x, y, values.reshape(len(y), len(x)), rasterized=True, **style)
+    return axes.pcolormesh(x, y, values.reshape(len(y), len(x)), **style)
 
 
 def _steps(name: str, low: int, high: int) -> dict[str, Any]:
@@ -77,8 +77,8 @@ def design_figure(truth: Simulation) -> Figure:
 
 def example_figure(truth: Simulation) -> Figure:
     """The first period's score fields, and one location's means and curves."""
-    figure = Figure(figsize=(7, 4.6), layout="constrained")
-    top, bottom = figure.subfigures(2, 1)
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     maps, scores = top.subplots(1, 3), truth.scores[:, 0]
     for q, axes in enumerate(maps):
         mesh = _tiles(axes, scores[:, q], cmap=DIVERGING, norm=centred(scores))
@@ -124,7 +124,9 @@ def error_maps(errors: pd.DataFrame, approaches: Mapping[str, str], changed: np.
     steps, columns = _steps(DIVERGING, -limit, limit), len(approaches) // 2
     by_identity = errors.set_index(["approach", "dependence"]).time_errors.to_dict()
     figure = Figure(figsize=(2.4 * columns + 1.2, 3.2), layout="constrained")
-    for half, dependence in zip(figure.subfigures(1, 2), DEPENDENCE, strict=True):
+    for half, dependence in zip(
+        figure.subfigures(1, 2, squeeze=False).flat, DEPENDENCE, strict=True
+    ):
         grid = half.subplots(2, columns, sharex=True, sharey=True)
         half.suptitle(f"{dependence.capitalize()} errors, $\\eta$ = {EXAMPLE_SIGNAL:g}")
         for axes, (approach, label) in zip(grid.flat, approaches.items(), strict=True):
@@ -133,7 +135,7 @@ def error_maps(errors: pd.DataFrame, approaches: Mapping[str, str], changed: np.
             mesh = _tiles(axes, values, **steps)
             axes.set_title(label)
             axes.label_outer()
-        half.colorbar(mesh, ax=grid, shrink=0.8, label="Estimated less true change time")
+        half.colorbar(mesh, ax=grid, shrink=0.8, label="Estimated minus true time")
     return figure
 
 

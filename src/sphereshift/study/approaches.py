@@ -25,8 +25,10 @@ PILOTS = ("alt", "bh", "bonf", "all")
 MODEL = ModelSettings(components=4, mean="smooth", bandwidth=BANDWIDTH, covariance="isotropic")
 
 
-def _fit(curves: Curves, settings: ModelSettings, pilot: Windows | None = None) -> SpatialModel:
-    # Independent errors have no range to find, so fits on a bound are routine; notes keep them.
+def fit_quietly(
+    curves: Curves, settings: ModelSettings, pilot: Windows | None = None
+) -> SpatialModel:
+    """Fit without warnings: independent errors put many fits on a bound. The notes still say so."""
     with warnings.catch_warnings(action="ignore", category=AnalysisWarning):
         return fit_spatial_model(curves, settings, pilot)[0]
 
@@ -43,9 +45,7 @@ def leading(model: SpatialModel, count: int) -> SpatialModel:
     )
 
 
-def run_approaches(
-    curves: Curves, seed: int, settings: ModelSettings = MODEL
-) -> dict[str, Outcome]:
+def run_approaches(curves: Curves, seed: int) -> dict[str, Outcome]:
     """Every location-wise approach's outcome. `seed` draws the fully functional tests' bridges."""
 
     def predicted(test: str, model: SpatialModel) -> Outcome:
@@ -56,8 +56,8 @@ def run_approaches(
         return replace(outcome, notes=model.prediction.notes)
 
     law = functional_law(curves, "amoc", seed, DRAWS)
-    widest = _fit(curves, replace(settings, components=max(COUNTS)))
-    null = leading(widest, settings.components)
+    widest = fit_quietly(curves, replace(MODEL, components=max(COUNTS)))
+    null = leading(widest, MODEL.components)
     outcomes = {f"score_{count}": score_test(curves, "amoc", count) for count in COUNTS}
     for count in COUNTS:
         outcomes[f"score_predicted_{count}"] = predicted("score_predicted", leading(widest, count))
@@ -70,6 +70,6 @@ def run_approaches(
     for rule in PILOTS:
         pilot = pilot_windows(outcomes["functional"], rule)
         if (times := tuple(pilot.tau1)) not in by_pilot:
-            by_pilot[times] = functional(_fit(curves, settings, pilot))
+            by_pilot[times] = functional(fit_quietly(curves, MODEL, pilot))
         outcomes[f"functional_{rule}"] = by_pilot[times]
     return outcomes

@@ -21,11 +21,14 @@ MEASUREMENT_VARIANCE = 0.16
 U = np.linspace(0, 1, 40)
 S1, S2 = (axis.ravel() for axis in np.meshgrid(np.linspace(0, 1, 20), np.linspace(0, 1, 15)))
 GRID = Geometry(S1, S2, on_sphere=False)
+DEVIATIONS = np.column_stack([S1 + S2, (3 * S1 + 27 * S2) / 25, (9 * S1 + S2) / 25]) + 0.01
+_WAVES = np.array([np.sin(2 * np.pi * U), np.cos(2 * np.pi * U)]) / np.sqrt(2)
+FUNCTIONS = np.vstack([np.ones_like(U), _WAVES])
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Synthetic curves with their truth: `mean` and `change` (location, u), `scores` of the errors."""
+    """Synthetic curves with their truth: `mean` and `change` (location, u), and error `scores`."""
 
     curves: Curves
     windows: Windows
@@ -44,6 +47,17 @@ def _correlation_root(length: float) -> np.ndarray:
     return np.linalg.cholesky(np.exp(-cdist(GRID.points, GRID.points) / length))
 
 
+def error_covariance(dependence: str) -> np.ndarray:
+    """The errors' true covariance between locations, averaged over u."""
+    identity = np.eye(len(GRID))
+    covariance = MEASUREMENT_VARIANCE * identity
+    for function, deviation, length in zip(FUNCTIONS, DEVIATIONS.T, RANGES, strict=True):
+        root = _correlation_root(length) if dependence == "dependent" else identity
+        root = deviation[:, None] * root
+        covariance += np.mean(function**2) * (root @ root.T + NUGGET_VARIANCE * identity)
+    return covariance
+
+
 def simulate(signal: float, dependence: str, replicate: int, seed: int = 0) -> Simulation:
     """One data set with signal strength eta = `signal`, seeded by its own identity."""
     rng = np.random.default_rng(
@@ -56,15 +70,13 @@ def simulate(signal: float, dependence: str, replicate: int, seed: int = 0) -> S
     tau = np.where(taper[:, 0] > 0, np.ceil((15 + 3 * np.exp(S1 + S2)) / 4), N_PERIODS)
     windows = Windows(tau.astype(int), np.full(len(GRID), N_PERIODS))
 
-    deviations = np.column_stack([S1 + S2, (3 * S1 + 27 * S2) / 25, (9 * S1 + S2) / 25]) + 0.01
     scores = rng.standard_normal((len(GRID), N_PERIODS, len(RANGES)))
     if dependence == "dependent":
         for q, length in enumerate(RANGES):
             scores[:, :, q] = _correlation_root(length) @ scores[:, :, q]
-    scores *= deviations[:, None, :]
+    scores *= DEVIATIONS[:, None, :]
     scores += rng.normal(0, np.sqrt(NUGGET_VARIANCE), scores.shape)
-    waves = np.array([np.sin(2 * np.pi * U), np.cos(2 * np.pi * U)]) / np.sqrt(2)
-    values = scores @ np.vstack([np.ones_like(U), waves])
+    values = scores @ FUNCTIONS
     values += rng.normal(0, np.sqrt(MEASUREMENT_VARIANCE), values.shape)
     values += mean[:, None] + windows.mask(N_PERIODS)[:, :, None] * change[:, None]
     return Simulation(Curves.from_values(values, GRID), windows, mean, change, scores)

@@ -30,22 +30,28 @@ def count_errors(outcome: Outcome, truth: Simulation) -> dict[str, Any]:
     return {**counts, "time_errors": errors.astype(np.int8), "notes": " ".join(outcome.notes)}
 
 
-def count_global_errors(truth: Simulation) -> dict[str, int]:
+def count_global_errors(truth: Simulation, spatial: np.ndarray | None = None) -> dict[str, int]:
     """The global test's one decision, and its decision once the true change is taken away."""
     curves = truth.curves
     change = truth.windows.mask(curves.n_periods)[:, :, None] * truth.change[:, None]
     unchanged = replace(curves, values=curves.values - change)
-    true, false = (int(gromenko_test(field).p_value < LEVEL) for field in (curves, unchanged))
+    true, false = (
+        int(gromenko_test(field, spatial).p_value < LEVEL) for field in (curves, unchanged)
+    )
     return {"n_changed": 1, "n_unchanged": 1, "true_raw": true, "false_raw": false}
+
+
+def bridge_seed(signal: float, dependence: str, replicate: int, seed: int) -> int:
+    """The seed of a data set's null laws. The last entry sets its stream apart from the data's."""
+    stream = [seed, round(1000 * signal), DEPENDENCE.index(dependence), replicate, 1]
+    return int(np.random.default_rng(stream).integers(2**63))
 
 
 def _rows(replicate: int, signal: float, dependence: str, seed: int) -> Iterator[dict[str, Any]]:
     identity = {"replicate": replicate, "signal": signal, "dependence": dependence}
     truth = simulate(signal, dependence, replicate, seed)
-    # The last entry sets this stream apart from that of the data.
-    stream = [seed, round(1000 * signal), DEPENDENCE.index(dependence), replicate, 1]
-    bridge_seed = int(np.random.default_rng(stream).integers(2**63))
-    for approach, outcome in run_approaches(truth.curves, bridge_seed).items():
+    outcomes = run_approaches(truth.curves, bridge_seed(signal, dependence, replicate, seed))
+    for approach, outcome in outcomes.items():
         yield {**identity, "approach": approach, **count_errors(outcome, truth)}
     yield {**identity, "approach": GLOBAL_TEST, **count_global_errors(truth)}
 
