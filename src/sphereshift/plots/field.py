@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sphereshift.plots import words
 from sphereshift.plots.scales import period_scale
@@ -68,18 +69,20 @@ def curves_by_period(results: Results, examples: Sequence[Example]) -> Figure:
     return figure
 
 
-def _member_lines(axes: Axes, results: Results, series: dict[str, np.ndarray]) -> None:
-    many = len(results.treated) >= len(COLOURS)
+def _member_lines(axes: Axes, results: Results, series: dict[str, np.ndarray]) -> dict[str, Line2D]:
+    """Draw each member's series, and return the lines to name in a legend."""
+    many, lines = len(results.treated) >= len(COLOURS), {}
     for member, values in series.items():
         if member not in results.treated:
             colour, label = "black", member
         elif many:
-            colour, label = COLOURS[5], "members" if member == results.first else None
+            colour, label = COLOURS[5], "members"
         else:
             colour, label = COLOURS[results.treated.index(member)], member
         times = results.descriptions[member].clock.steps
-        axes.plot(times.ravel(), values.ravel(), color=colour, lw=0.6, label=label)
+        (lines[label],) = axes.plot(times.ravel(), values.ravel(), color=colour, lw=0.6)
     axes.set_ylabel(_quantity(results))
+    return lines
 
 
 def overview(results: Results, example: Example) -> Figure:
@@ -103,13 +106,14 @@ def overview(results: Results, example: Example) -> Figure:
         axes.set(title=title, facecolor=NOTHING)
         band_axis(axes, bands, results.layout.on_sphere)
     _member_lines(local, results, dict(example.curves))
-    _member_lines(overall, results, {m: d.overall.values for m, d in results.descriptions.items()})
+    means = {member: each.overall.values for member, each in results.descriptions.items()}
+    lines = _member_lines(overall, results, means)
     local.set_title(_place(results, example))
     overall.set_title("Mean over all locations, weighted by area")
     for axes in panels.flat:
         time_axis(axes, clock, results.event, room=60)
     if len(results.members) > 1:
-        figure.legend(*overall.get_legend_handles_labels(), loc="outside right center")
+        figure.legend(list(lines.values()), list(lines), loc="outside right center")
     _note_event(figure, results)
     return figure
 

@@ -137,12 +137,12 @@ def comparison_maps(pair: list[tuple[Results, Canvas]], shape: str) -> Figure:
     for (name, label), (results, canvas) in product(words.P_VALUES.items(), pair):
         member = common[0] if common else results.first
         curves = results.curves[member]
-        which = f", {member}" * (len(results.members) > 1 or bool(common and ours.members[1:]))
+        which = f", {member}" * (len(ours.members + theirs.members) > 2)
         size = f"N = {curves.n_periods}, m = {curves.n_steps}"
         columns.append(f"{results.name}{which}\n{label}, {size}")
         for row, test in zip(maps, tests, strict=True):
             ran = test in results.tests and shape in results.shapes
             run = results.estimates(member, test, shape) if ran else None
-            row.append(run and _map(canvas, scale, run, run[name], None))
+            row.append(_map(canvas, scale, run, run[name], None) if run else None)
     title = f"{ours.name} and {theirs.name}: {words.SHAPES[shape]}"
     return map_sheet(title, list(map(_row_name, tests)), columns, maps)

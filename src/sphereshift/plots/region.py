@@ -60,7 +60,8 @@ class Region:
             gaps = np.diff(meridians, append=meridians[0] + 360)
             west = (meridians[(gaps.argmax() + 1) % len(gaps)] + 180) % 360 - 180
             width = 360 - gaps.max()
-        size = max(width, np.ptp(y))
+        around = layout.on_sphere and width >= 360 - WIDEST_GAP
+        size = np.ptp(y) if around else max(width, np.ptp(y))
         margin = size * max(0.04, min(0.5 / np.sqrt(len(x)), 0.25)) or 10.0
         across, (south, north) = (
             _padded(west, west + width, margin),
@@ -68,7 +69,7 @@ class Region:
         )
         if not layout.on_sphere:
             return cls(across, (south, north), False)
-        if width >= 360 - WIDEST_GAP or width + 2 * margin >= 360:
+        if around or width + 2 * margin >= 360:
             across = (-180.0, 180.0)
         return cls(across, (max(south, -90.0), min(north, 90.0)), True)
 

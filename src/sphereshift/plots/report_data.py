@@ -19,6 +19,7 @@ MOST_CHARACTERS = 18_000_000
 PIXELS = 720
 _P_VALUES = ("p_value", "p_bh", "p_fwer")
 _DECIMALS = (*_P_VALUES, "change", "change_low", "change_high")
+_DATES = ("onset", "end")
 _PERIODS = tuple(f"tau{k}{bound}" for k in (1, 2) for bound in ("", "_low", "_high"))
 
 
@@ -37,10 +38,11 @@ class PageData:
 
 
 def _run_arrays(run: Estimates, cells: np.ndarray) -> dict[str, np.ndarray]:
-    present = {name: run[name][cells] for name in run.rows if run.rows[name].notna().any()}
+    known = (name for name in (*_DECIMALS, *_PERIODS, *_DATES) if name in run.rows)
+    present = {name: run[name][cells] for name in known if run.rows[name].notna().any()}
     arrays = {name: three_digits(present[name]) for name in _DECIMALS if name in present}
     arrays |= {name: whole(present[name]) for name in _PERIODS if name in present}
-    arrays |= {n: whole(np.floor(days(present[n]))) for n in ("onset", "end") if n in present}
+    arrays |= {n: whole(np.floor(days(present[n]))) for n in _DATES if n in present}
     # Significance is settled here, before any rounding.
     ends = p_classes(run.significance)[0]
     for name in _P_VALUES:

@@ -75,7 +75,7 @@ class Sheet:
 
 def say(axes: Axes, text: str) -> None:
     """Write across a panel why it is empty."""
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", bbox=_BOX)
+    axes.text(0.5, 0.2, text, transform=axes.transAxes, ha="center", va="center", bbox=_BOX)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ def date_ticks(start: float, stop: float, room: int) -> tuple[np.ndarray, list[s
     for unit, strides in _STRIDES.items():
         first, last = ends.astype(f"M8[{unit}]")
         dates = np.arange(first, last + 1)
-        dates = dates[days(dates) >= start]
+        # A name at the very end would run into that of the next panel.
+        dates = dates[(start <= days(dates)) & (days(dates) < stop - 0.04 * (stop - start))]
         numbers = dates.astype("i8") + (1970 if unit == "Y" else 0)
         for stride in strides:
             ticks = dates[numbers % stride == 0]

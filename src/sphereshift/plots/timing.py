@@ -27,7 +27,7 @@ def _mesh(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, scale: S
 def share_panels(results: Results, shape: str) -> Figure:
     """By latitude and period, the share of locations whose detected change starts or ends."""
     members, note = shown_members(results)
-    rules = ("p_bh",) if len(members) > 1 else ("p_bh", "p_value")
+    rules = ("p_bh",) if len(members) > 1 else (None, "p_value", "p_bh")
     rows = list(product(members, rules))
     columns = list(product(words.EDGES[shape], results.main_tests))
     shares = {
@@ -70,7 +70,8 @@ def _draw_boxes(axes: Axes, boxes: Boxes, clock: Clock) -> None:
     period, size = boxes.points.T
     jitter = np.random.default_rng(0).uniform(-half, half, len(size))
     points = clock.middles[period.astype(int)] + jitter
-    axes.plot(points, size, ".", color=COLOURS[5], ms=2.5, mew=0, rasterized=True, zorder=1)
+    width = np.clip(50 / np.sqrt(len(size)), 2.5, 7)
+    axes.plot(points, size, ".", color=COLOURS[5], ms=width, mew=0, rasterized=True, zorder=1)
     axes.vlines([x, x], [least, upper], [lower, most], color="black", lw=0.5)
     axes.vlines([x - half, x + half], [lower, lower], [upper, upper], color="black", lw=0.5)
     axes.hlines([lower, upper], [x - half] * 2, [x + half] * 2, color="black", lw=0.5)

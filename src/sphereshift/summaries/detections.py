@@ -30,9 +30,9 @@ def _ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 
 def detection_shares(
-    estimates: Estimates, description: Description, edge: str, rule: str
+    estimates: Estimates, description: Description, edge: str, rule: str | None
 ) -> np.ndarray:
-    """(band, period): the share of a band's locations detected with their `edge` in a period."""
+    """(band, period): the share of a band's locations that pass `rule` with that `edge`."""
     bands, cells = description.bands, estimates.found(rule)
     counts = np.zeros((len(bands), description.clock.n_periods))
     band = bands.index[estimates["location"][cells]]
