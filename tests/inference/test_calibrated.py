@@ -24,15 +24,18 @@ def hotelling(variance, contrast, within):
     return np.sqrt(variance) * contrast @ np.linalg.solve(within, contrast)
 
 
-def brute_force(scores, projector, shape, weights):
-    n = scores.shape[1]
+def brute_force(scores, projector, shape, weights, correlation):
+    n = scores.shape[1] + (correlation is not None)
     ends = lambda a: range(a + 1, n + 1) if shape == "epidemic" else [n]  # noqa: E731
     indicators = [(a <= np.arange(n)) & (np.arange(n) < b) for a in range(1, n) for b in ends(a)]
     best = []
-    for x in scores:
+    for i, x in enumerate(scores):
+        filtered = [
+            c if correlation is None else c[1:] - correlation[i] * c[:-1] for c in indicators
+        ]
         options = [
             (v := c @ projector @ c, b := c @ x / np.sqrt(v), x.T @ x - np.outer(b, b))
-            for c in indicators
+            for c in filtered
         ]
         best.append(max(options, key=lambda option: hotelling(*option)))
     pooled = np.einsum("ij,jqr->iqr", weights, [within for *_, within in best])
@@ -45,21 +48,22 @@ def brute_force(scores, projector, shape, weights):
     st.integers(0, 2),
     st.sampled_from(["amoc", "epidemic"]),
     st.sampled_from(["permutation", "rotation"]),
+    st.booleans(),
 )
-def test_the_scan_equals_its_definition_on_resampled_data(seed, count, columns, shape, resampling):
-    rng = np.random.default_rng(seed)
-    nuisance = Nuisance(rng.normal(size=(11, columns)))
-    scores, weights = (
-        nuisance.projector @ rng.normal(size=(7, 11, count)),
-        kernel_weights(LINE, 1.5),
-    )
-    matrix = nuisance.draw(rng, resampling)
+def test_the_scan_equals_its_definition(seed, count, columns, shape, resampling, serial):
+    rng, weights = np.random.default_rng(seed), kernel_weights(LINE, 1.5)
+    correlation = rng.uniform(0, 0.9, 7) if serial else None
+    scores = rng.normal(size=(7, 14 - serial, count))
+    nuisance = Nuisance(rng.normal(size=(14, columns)))
+    projector = (nuisance.with_lags() if serial else nuisance).projector
+    scores = projector @ scores
+    scan = Scan(scores, nuisance, shape, weights, correlation)
+    matrix = scan.nuisance.draw(rng, resampling)
     moved = matrix @ scores
     np.testing.assert_allclose(np.linalg.norm(moved, axis=1), np.linalg.norm(scores, axis=1))
-    np.testing.assert_allclose(nuisance.projector @ moved, moved, atol=1e-10)
-    expected = brute_force(moved, nuisance.projector, shape, weights.toarray())
-    found = Scan(scores, nuisance, shape, weights)(matrix[None])[0] / (nuisance.degrees - 1)
-    np.testing.assert_allclose(found, expected, rtol=1e-3)
+    np.testing.assert_allclose(projector @ moved, moved, atol=1e-10)
+    expected = brute_force(moved, projector, shape, weights.toarray(), correlation)
+    np.testing.assert_allclose(scan(matrix[None])[0] / (scan.nuisance.degrees - 1), expected, 1e-3)
 
 
 def test_p_values_equal_those_from_the_whole_table_of_resamples(monkeypatch):

@@ -54,9 +54,9 @@ def _rows(run: Run) -> pd.DataFrame:
         {"lat": layout.y, "lon": layout.x} if layout.on_sphere else {"x": layout.x, "y": layout.y}
     )
     cells = {"cell": np.arange(len(layout.location)), "location": layout.location}
-    names = {name: dataset[name].broadcast_like(dataset["p_value"]) for name, *_ in layout.extras}
+    names = [*(name for name, *_ in layout.extras), *map(str, dataset.data_vars)]
     columns = {
-        str(name): values.to_numpy().ravel() for name, values in {**names, **dataset}.items()
+        name: dataset[name].broadcast_like(dataset["p_value"]).data.ravel() for name in names
     }
     rows = pd.DataFrame({**cells, **place, **columns})
     if run.outcome.field_p_value is not None:

@@ -16,22 +16,23 @@ def best_contrasts(
     process: np.ndarray,
     first: np.ndarray,
     last: np.ndarray,
-    scale: np.ndarray,
+    scales: np.ndarray,
     root: np.ndarray,
     contrasts: np.ndarray,
-    chosen: np.ndarray,
+    chosen_scale: np.ndarray,
 ) -> None:
     """Find the window that maximizes h / (1 - h) / scale, for h = |scale (C_last - C_first)|^2.
 
-    `process` (location, component, period, lane) is the CUSUM of whitened scores. The window's
-    index goes to `chosen`, and its contrast, times `scale` and coloured again by the lower
-    triangle `root`, to `contrasts` (location, component, lane).
+    `process` (location, component, period, lane) is the CUSUM of whitened scores, and `scales`
+    has a row for each location or one for all. The window's contrast, scaled and coloured again
+    by the lower triangle `root`, goes to `contrasts` (location, component, lane).
     """
     _, count, _, lanes = process.shape
     size = np.empty(lanes, np.float32)
     best = np.empty(lanes, np.float32)
     index = np.empty(lanes, np.int32)
     for i in range(process.shape[0]):
+        scale = scales[i % len(scales)]
         for p in range(lanes):
             best[p] = -1
             index[p] = 0
@@ -56,7 +57,7 @@ def best_contrasts(
                 best[p] = max(value, best[p])
         for p in range(lanes):
             w = index[p]
-            chosen[i, p] = w
+            chosen_scale[i, p] = scale[w]
             for q in range(count):
                 contrasts[i, q, p] = (
                     process[i, q, last[w], p] - process[i, q, first[w], p]

@@ -71,11 +71,11 @@ def calibrated_test(
     correlation = None
     if settings.serial != "independent":
         correlation = serial_correlation(scores, nuisance, geometry, settings.serial == "always")
-    tested, tested_nuisance, inflation = scores, nuisance, np.ones(len(scores))
+    tested, level_correlation, inflation = scores, None, np.ones(len(scores))
     if correlation is not None:
-        tested_nuisance = nuisance.with_lags()
-        tested = tested_nuisance.projector @ innovations(scores, correlation)
+        tested = innovations(scores, correlation)
         inflation = ((1 + correlation) / (1 - correlation)) @ residual.level_share
+        level_correlation = (inflation - 1) / (inflation + 1)
 
     reach = f"{radius:,.0f} km" if geometry.on_sphere else f"{radius:.3g}"
     notes = [
@@ -90,8 +90,8 @@ def calibrated_test(
 
     outcomes = {}
     for shape in shapes:
-        scan = Scan(tested, tested_nuisance, shape, weights)
-        result = resample(scan, tested_nuisance, settings.resampling, settings.resamples, seed)
+        scan = Scan(tested, nuisance, shape, weights, level_correlation)
+        result = resample(scan, scan.nuisance, settings.resampling, settings.resamples, seed)
         dating = date_changes(
             scores, residual.period_means, nuisance, shape, weights, inflation, settings.confidence
         )

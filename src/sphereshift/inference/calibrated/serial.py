@@ -4,6 +4,8 @@ A change looks like persistence, so each series loses its best-fitting window fi
 the correlation too small, by an amount that is simulated for the record at hand and put back.
 """
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 from scipy import sparse, special
 from scipy.spatial import KDTree
@@ -71,13 +73,22 @@ class _Estimator:
         products, explained = _lag_products(series, self._nuisance)
         return products - np.interp(explained, self._explained, self._bias)[:, None]
 
-    def correlation(self, estimate: np.ndarray) -> np.ndarray:
-        """The correlation of the Gaussian AR(1) series whose mean estimate this is."""
+    @cached_property
+    def _means(self) -> np.ndarray:
         k = np.arange(self._noise.shape[1])
         roots = (np.linalg.cholesky(rho ** np.abs(k - k[:, None])) for rho in _CORRELATIONS)
         series = (self._noise @ (self._nuisance.projector @ root).T for root in roots)
-        means = [self.terms(each).sum(axis=1).mean() for each in series]
-        return np.interp(estimate, np.maximum.accumulate(means), _CORRELATIONS)
+        return np.maximum.accumulate([self.terms(each).sum(axis=1).mean() for each in series])
+
+    def correlation(self, estimate: np.ndarray) -> np.ndarray:
+        """The correlation of the Gaussian AR(1) series whose mean estimate this is."""
+        return np.interp(estimate, self._means, _CORRELATIONS)
+
+
+@lru_cache(maxsize=4)
+def _estimator(n_periods: int, regressors: bytes) -> _Estimator:
+    """Studies ask for the same simulation thousands of times."""
+    return _Estimator(Nuisance(np.frombuffer(regressors).reshape(n_periods, -1)))
 
 
 def _total(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +120,8 @@ def serial_correlation(
     if nuisance.degrees < FEWEST_DEGREES:
         return None
     _, n_periods, count = scores.shape
-    estimator, (region, weights, near) = _Estimator(nuisance), _regions(geometry)
+    estimator = _estimator(n_periods, nuisance.regressors.tobytes())
+    region, weights, near = _regions(geometry)
     field = np.empty((count, n_periods - 1))
     regional = np.empty((weights.shape[0], count, n_periods - 1))
     for q in range(count):

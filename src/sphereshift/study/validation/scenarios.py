@@ -1,6 +1,7 @@
 """What the validation study runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
 from sphereshift.settings import SHAPES, CalibrationSettings
 from sphereshift.study.validation.sphere import SphereDesign
@@ -8,6 +9,8 @@ from sphereshift.study.validation.sphere import SphereDesign
 PAPER = "paper"
 SHUFFLED = "shuffled_"
 BOTH_PEERS = ("score", "score_predicted")
+# The level does not depend on the number of resamples, so most scenarios make do with fewer.
+QUICK = CalibrationSettings(resamples=199)
 
 
 @dataclass(frozen=True)
@@ -21,16 +24,15 @@ class Scenario:
     design: SphereDesign | None = None
     shapes: tuple[str, ...] = SHAPES
     components: int = 10
-    settings: CalibrationSettings = field(default_factory=CalibrationSettings)
+    settings: CalibrationSettings = QUICK
     peers: tuple[str, ...] = ()
     repeats: int = 2
 
 
-def _change(description: str, design: SphereDesign, **settings: object) -> Scenario:
+def _change(description: str, design: SphereDesign, **settings: Any) -> Scenario:
     """A scenario with a change, which all tests meet with the design's four components."""
     shape = "amoc" if design.window[1] == design.n_periods else "epidemic"
-    calibration = CalibrationSettings(**settings)  # type: ignore[arg-type]
-    return Scenario(description, design, (shape,), 4, calibration, BOTH_PEERS, 1)
+    return Scenario(description, design, (shape,), 4, replace(QUICK, **settings), BOTH_PEERS, 1)
 
 
 def _persistent(description: str, design: SphereDesign) -> Scenario:
@@ -41,7 +43,7 @@ _HARD = SphereDesign(15, size=4, window=(7, 15), edge="hard")
 _BRIEF = SphereDesign(15, size=5, window=(7, 8))
 
 SCENARIOS = {
-    PAPER: Scenario("The paper's design", None, ("amoc",), 4, peers=("score",), repeats=1),
+    PAPER: Scenario("The paper's design", None, ("amoc",), 4, CalibrationSettings(), ("score",), 1),
     "null_10": Scenario("N = 10", SphereDesign(10)),
     "null_15": Scenario("N = 15", SphereDesign(15)),
     "null_40": Scenario("N = 40", SphereDesign(40)),
@@ -49,7 +51,7 @@ SCENARIOS = {
     "null_heavy_rotation": Scenario(
         "t(4) errors, N = 15, `rotation`",
         SphereDesign(15, heavy_tails=True),
-        settings=CalibrationSettings(resampling="rotation"),
+        settings=replace(QUICK, resampling="rotation"),
     ),
     "null_variance": Scenario("Variance 1 to 100, N = 15", SphereDesign(15, variance_ratio=100)),
     "null_serial": _persistent("Lag-1 correlation 0.5, N = 40", SphereDesign(40, correlation=0.5)),
@@ -64,7 +66,7 @@ SCENARIOS = {
         "A trend, removed, N = 15",
         SphereDesign(15, driver="trend"),
         components=4,
-        settings=CalibrationSettings(trend=True),
+        settings=replace(QUICK, trend=True),
         peers=("score",),
     ),
     "null_index": Scenario(
