@@ -27,7 +27,7 @@ HEADINGS = {
 def rates(trials: pd.DataFrame) -> pd.DataFrame:
     """Means over data sets, each with a column `<name>_se`."""
     groups = trials.reindex(columns=[*KEYS, *HEADINGS]).groupby(KEYS, sort=False)
-    table = groups.mean().join(groups.sem(), rsuffix="_se")
+    table = groups.mean().join(groups.sem().add_suffix("_se"))
     return table.assign(data_sets=groups.size()).reset_index()
 
 
