@@ -51,6 +51,15 @@ def test_onset_and_end_are_finer_than_the_period():
     assert (result.end == np.datetime64("1998-08-01")).all()
 
 
+@pytest.mark.parametrize("amplitude", [0, 3])
+def test_seasons_cut_into_periods_are_pointed_out(amplitude):
+    time = pd.date_range("2001-01-01", periods=1200)
+    values = np.random.default_rng(0).normal(size=(1200, 2, 2))
+    values += amplitude * np.sin(np.arange(1200) * 2 * np.pi / 365)[:, None, None]
+    field = xr.DataArray(values, {"time": time, "lat": [0.0, 10], "lon": [0.0, 10]})
+    assert ("seasonal cycle" in detect(field, period="30D", resamples=19).notes) == bool(amplitude)
+
+
 def test_the_change_function_is_the_difference_of_mean_curves():
     field = monthly("1993-01", "2004-12")
     result = detect(field, test="score", components=1, change_function=True).sel(lat=0, lon=90)

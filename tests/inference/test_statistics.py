@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sphereshift import AnalysisWarning
 from sphereshift.curves.curves import Curves
 from sphereshift.inference.cusum import cusum, integrated_statistic, largest_excursion
 from sphereshift.inference.individual import score_test
@@ -36,7 +37,8 @@ def test_statistics_equal_their_sums_written_out(seed, n, count):
 
 def test_components_are_capped_and_the_outcome_says_so():
     values = np.random.default_rng(0).normal(size=(300, 6, 20))
-    outcome = score_test(Curves.from_values(values, GRID), "amoc", 10)
+    with pytest.warns(AnalysisWarning, match="4 of the 10"):
+        outcome = score_test(Curves.from_values(values, GRID), "amoc", 10)
     assert outcome.components == 4 and "4 of the 10" in outcome.notes[0]
     assert outcome.statistic.std() > 0.01
 

@@ -1,13 +1,15 @@
 """The paper's tests at each location alone: score-based and fully functional."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from sphereshift.curves.curves import Curves
+from sphereshift.errors import AnalysisWarning
 from sphereshift.inference.cusum import cusum, integrated_statistic, largest_excursion
 from sphereshift.inference.functional_law import DRAWS, FunctionalLaw
-from sphereshift.inference.outcome import Outcome
+from sphereshift.inference.outcome import Outcome, capped_components
 from sphereshift.inference.score_law import score_p_value
 from sphereshift.model.components import NEGLIGIBLE_VARIANCE
 from sphereshift.model.windows import Windows
@@ -52,12 +54,9 @@ def score_test(curves: Curves, shape: str, components: int) -> Outcome:
         p_value = score_p_value(statistic, present.sum(axis=(1, 2)), shape)
         return statistic, p_value, largest_excursion(process, shape)[1]
 
-    notes = []
-    if count < components:
-        notes.append(
-            f"The score test uses {count} of the {components} components asked for: it has "
-            f"{curves.n_periods} periods of {curves.n_steps} steps."
-        )
+    notes = capped_components("score", count, components, curves)
+    if count < min(components, curves.n_steps):
+        warnings.warn(notes[0], AnalysisWarning, stacklevel=2)
     if 2 * count > curves.n_periods:
         notes.append(
             f"With {count} components from {curves.n_periods} periods, a score test on one "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sphereshift.curves.curves import Curves
 from sphereshift.inference.multiple_testing import benjamini_hochberg, bonferroni
 from sphereshift.model.windows import Windows
 
@@ -50,3 +51,13 @@ class Outcome:
             "change": self.change,
             **self.extras,
         }
+
+
+def capped_components(test: str, used: int, asked: int, curves: Curves) -> list[str]:
+    """The note for a test that could not use all the components asked for, if so."""
+    if used == asked:
+        return []
+    return [
+        f"The {test} test uses {used} of the {asked} components asked for: it has "
+        f"{curves.n_periods} periods of {curves.n_steps} steps."
+    ]

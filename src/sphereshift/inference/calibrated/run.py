@@ -6,18 +6,15 @@ import numpy as np
 
 from sphereshift.curves.curves import Curves
 from sphereshift.curves.geometry import Geometry
+from sphereshift.inference.calibrated import wording
 from sphereshift.inference.calibrated.dating import date_changes
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.onset import onset_and_end
 from sphereshift.inference.calibrated.resample import resample
 from sphereshift.inference.calibrated.scan import Scan, average
 from sphereshift.inference.calibrated.scores import residual_scores, without_fast_covariates
-from sphereshift.inference.calibrated.serial import (
-    FEWEST_DEGREES,
-    innovations,
-    serial_correlation,
-)
-from sphereshift.inference.outcome import Outcome
+from sphereshift.inference.calibrated.serial import innovations, serial_correlation
+from sphereshift.inference.outcome import Outcome, capped_components
 from sphereshift.model.kernel import kernel_weights
 from sphereshift.model.windows import Windows
 from sphereshift.settings import CalibrationSettings
@@ -29,21 +26,6 @@ AUTO_RADIUS_SPACINGS = 3.0
 def resolve_radius(geometry: Geometry, radius: float | str) -> float:
     """The radius as a distance."""
     return AUTO_RADIUS_SPACINGS * geometry.spacing if radius == "auto" else float(radius)
-
-
-def _serial_note(
-    settings: CalibrationSettings, nuisance: Nuisance, correlation: np.ndarray | None
-) -> str:
-    if correlation is not None:
-        return (
-            "Serial dependence between periods was allowed for: the median lag-1 correlation "
-            f"used is {np.median(correlation[:, 0]):.2f} in the leading component."
-        )
-    if settings.serial == "independent":
-        return "Periods were taken to be independent, as asked."
-    if nuisance.degrees < FEWEST_DEGREES:
-        return "The record is too short to estimate serial dependence; none was allowed for."
-    return "No serial dependence between periods was detected, and none was allowed for."
 
 
 def calibrated_test(
@@ -77,16 +59,12 @@ def calibrated_test(
         inflation = ((1 + correlation) / (1 - correlation)) @ residual.level_share
         level_correlation = (inflation - 1) / (inflation + 1)
 
-    reach = f"{radius:,.0f} km" if geometry.on_sphere else f"{radius:.3g}"
     notes = [
-        f"A rejection by the calibrated test means a change within {reach} of the location.",
-        _serial_note(settings, nuisance, correlation),
+        *wording.scope(geometry, radius, settings.trend, covariates),
+        wording.serial(settings.serial, nuisance, correlation),
+        *wording.seasons(curves.timeline, residual.period_means),
+        *capped_components("calibrated", count, components, curves),
     ]
-    if count < components:
-        notes.append(
-            f"The calibrated test uses {count} of the {components} components asked for: it has "
-            f"{curves.n_periods} periods of {curves.n_steps} steps."
-        )
 
     outcomes = {}
     for shape in shapes:
@@ -106,13 +84,6 @@ def calibrated_test(
                 nuisance,
                 shape,
             )
-        caveat = []
-        if shape == "epidemic" and settings.resampling == "permutation":
-            caveat.append(
-                "Permutation cannot tell an epidemic of one or two periods from outlying periods, "
-                "so such a change is dated but seldom significant. `resampling: rotation` can, "
-                "by assuming Gaussian errors."
-            )
         outcomes[shape] = Outcome(
             result.statistic,
             result.p_value,
@@ -122,6 +93,6 @@ def calibrated_test(
             result.max_t,
             result.field_p_value,
             extras,
-            (*notes, *caveat),
+            (*notes, *wording.brief_epidemics(shape, settings.resampling)),
         )
     return outcomes
