@@ -27,7 +27,7 @@ rule describe_curves:
     input:
         curves=rules.fold_curves.output.curves,
     output:
-        directory(MEMBER + "/description.zarr"),
+        directory(f"{MEMBER}/description.zarr"),
     log:
         "results/logs/{dataset}/{member}/description.log",
     benchmark:
@@ -48,8 +48,8 @@ rule draw_figures:
     """Draw a dataset's figures. Which there are depends on its tests, shapes and members."""
     input:
         table=rules.adjust_p_values.output.table,
-        curves=lambda w: each_member(MEMBER + "/curves.zarr", [w.dataset]),
-        descriptions=lambda w: each_member(MEMBER + "/description.zarr", [w.dataset]),
+        curves=lambda w: each_member(f"{MEMBER}/curves.zarr", [w.dataset]),
+        descriptions=lambda w: each_member(f"{MEMBER}/description.zarr", [w.dataset]),
         components=lambda w: [
             path
             for model in DIAGNOSED[w.dataset]
@@ -69,8 +69,8 @@ rule draw_figures:
         other_table=lambda w: expand(
             rules.adjust_p_values.output.table, dataset=COMPARED[w.dataset]
         ),
-        other_curves=lambda w: each_member(MEMBER + "/curves.zarr", COMPARED[w.dataset]),
-        other_descriptions=lambda w: each_member(MEMBER + "/description.zarr", COMPARED[w.dataset]),
+        other_curves=lambda w: each_member(f"{MEMBER}/curves.zarr", COMPARED[w.dataset]),
+        other_descriptions=lambda w: each_member(f"{MEMBER}/description.zarr", COMPARED[w.dataset]),
     output:
         report(
             directory("results/{dataset}/figures"),
@@ -133,7 +133,7 @@ rule write_report:
 rule descriptions:
     """Every member's means and quantiles."""
     input:
-        each_member(MEMBER + "/description.zarr"),
+        each_member(f"{MEMBER}/description.zarr"),
 
 
 rule figures:

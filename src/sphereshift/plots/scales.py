@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize, to_rgb
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from sphereshift.plots.style import DIVERGING, INTENSITY, NOTHING, SEQUENTIAL, centred, plain
@@ -44,6 +45,7 @@ class Scale:
             orientation="horizontal",
             extend=self.extend,
             label=plain(self.label),
+            ticks=MaxNLocator(5),
         )
         bar.minorticks_off()
         if self.ticks:
