@@ -1,6 +1,7 @@
 """What every rule's script runs inside: its log, its thread limit and its error messages."""
 
 import errno
+import re
 import sys
 import traceback
 import warnings
@@ -44,26 +45,39 @@ def _out_of_room(error: BaseException | None) -> bool:
     return error is not None and _out_of_room(error.__cause__ or error.__context__)
 
 
+def _netcdf_failed(error: Exception) -> bool:
+    """On a full disk the NetCDF library reports one of these two, and never the cause."""
+    refused = isinstance(error, PermissionError) and re.search(r"\.partial-.*\.nc", str(error))
+    return bool(refused) or "NetCDF: HDF error" in str(error)
+
+
+@contextmanager
+def _logged(path: str) -> Iterator[None]:
+    log = Path(path).open("w", encoding="utf-8")  # noqa: SIM115 (closing fails on a full disk)
+    try:
+        with redirect_stderr(_Tee(log)):
+            yield
+    finally:
+        with suppress(OSError):
+            log.close()
+
+
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Run a script's body. BLAS gets one thread, since its rounding depends on how many it has."""
     if numba := sys.modules.get("numba"):
         numba.set_num_threads(min(snakemake.threads, numba.config.NUMBA_NUM_THREADS))
     warnings.formatwarning = lambda message, *_: f"Warning in {snakemake.output[0]}: {message}\n"
-    with (
-        Path(snakemake.log[0]).open("w", encoding="utf-8") as log,
-        redirect_stderr(_Tee(log)),
-        threadpool_limits(1, "blas"),
-    ):
+    with _logged(snakemake.log[0]), threadpool_limits(1, "blas"):
         try:
             yield
         except Exception as error:
+            output = snakemake.output[0]
             if _out_of_room(error):
-                _stop(f"There is no room to write {snakemake.output[0]}. {_MAKE_ROOM}")
+                _stop(f"There is no room to write {output}. {_MAKE_ROOM}")
             if isinstance(error, InputError):
                 _stop(str(error))
+            if _netcdf_failed(error):
+                _stop(f"There may be no room to write {output} ({error}). {_MAKE_ROOM}")
             traceback.print_exc()
-            # This is all that the NetCDF library says of a write that failed.
-            if "NetCDF: HDF error" in str(error):
-                _stop(f"There may be no room to write {snakemake.output[0]}. {_MAKE_ROOM}")
             sys.exit(1)
