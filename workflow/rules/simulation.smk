@@ -2,14 +2,13 @@ from sphereshift.study.batches import BATCH_PATTERN, batch_names, replicates_in
 from sphereshift.study.published import TITLES
 
 SIMULATION = {"replicates": 100, "batch": 5, **CONFIG.studies.get("simulation", {})}
-SIMULATION_BATCHES = "results/simulation/batches"
 SIMULATION_FIGURES = ("design", "example", "rmse", "errors_score", "errors_functional")
 
 
 rule simulate_batch:
     """Run every approach on some replicates of each setting of the paper's design."""
     output:
-        SIMULATION_BATCHES + "/{batch}.parquet",
+        "results/simulation/batches/{batch}.parquet",
     log:
         "results/logs/simulation/batch-{batch}.log",
     benchmark:
@@ -34,7 +33,9 @@ rule simulation_tables:
     input:
         expand(
             rules.simulate_batch.output,
-            batch=batch_names(SIMULATION["replicates"], SIMULATION["batch"], SIMULATION_BATCHES),
+            batch=batch_names(
+                SIMULATION["replicates"], SIMULATION["batch"], "results/simulation/batches"
+            ),
         ),
     output:
         tables=expand("results/simulation/tables/{name}.parquet", name=TITLES),
