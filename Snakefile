@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.10")
+min_version("9.27")
 
 # In a checkout, the workflow and its jobs use the library beside them, installed or not.
 if (library := Path(workflow.basedir, "src")).is_dir():

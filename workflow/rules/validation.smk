@@ -11,11 +11,11 @@ rule run_validation_batch:
     """Run some replicates of one scenario."""
     input:
         lambda wildcards: each_member(
-            MEMBER + "/curves.zarr",
+            f"{MEMBER}/curves.zarr",
             [SHUFFLED[wildcards.scenario]] if wildcards.scenario in SHUFFLED else [],
         )[:1],
     output:
-        TRIALS + "/{batch}.parquet",
+        f"{TRIALS}/{{batch}}.parquet",
     log:
         "results/logs/validation/{scenario}-{batch}.log",
     benchmark:

@@ -37,7 +37,8 @@ def _markdown(header: list[str], rows: list[list[str]]) -> str:
 
 def _section(title: str, table: pd.DataFrame, columns: list[str]) -> list[str]:
     def cell(row: pd.Series, name: str) -> str:
-        return "" if np.isnan(row[name]) else f"{row[name]:.3f} ({row[f'{name}_se']:.3f})"
+        text = f"{row[name]:.3f} ({row[f'{name}_se']:.3f})"
+        return "" if np.isnan(row[name]) else text.removesuffix(" (nan)")
 
     rows = [
         [scenario(row["scenario"]).description, f"`{row['test']}`", row["shape"]]
