@@ -74,7 +74,7 @@ def our_fit(sample: Sample, kind: str, known_variances: bool = False) -> dict[st
         inputs = (sample.scores, signal, nugget, geometry, neighbourhood)
         return inputs, fit_covariance(*inputs, kind)
 
-    seconds, (inputs, fit) = timed(whole, 5)
+    seconds, (inputs, fit) = timed(whole, 9)
     prediction_seconds, predicted = timed(lambda: predict_scores(*inputs, fit), 3)
     length = float(np.median(length_scales(fit, sample.geometry)))
     return {
@@ -152,6 +152,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True, help="the JSON file to write")
     parser.add_argument("--quick", action="store_true", help="288 locations, not 16,380")
     parser.add_argument("--threads", type=int, choices=(1, 2), default=1, help="for both programs")
+    parser.add_argument("--without-gpboost", action="store_true", help="time sphereshift alone")
     arguments = parser.parse_args()
     if numba.config.NUMBA_NUM_THREADS < 2:
         parser.error("the benchmark needs two threads: set NUMBA_NUM_THREADS=2")
@@ -159,11 +160,8 @@ def main() -> None:
     print("Timing sphereshift", file=sys.stderr)
     with threadpool_limits(1, user_api="blas"):
         by_threads = {threads: ours(sample, threads) for threads in (1, 2)}
-    print("Timing GPBoost, whose full-size fit takes minutes", file=sys.stderr)
-    evaluation = gpboost_evaluation(sample, arguments.threads)
-    fit = gpboost_fit(sample, arguments.threads)
     one, two = times(by_threads[1]), times(by_threads[2])
-    report = {
+    report: dict[str, Any] = {
         "data": "synthetic",
         "locations": len(sample.geometry),
         "replicates": REPLICATES,
@@ -173,13 +171,18 @@ def main() -> None:
         "latent_rmse_without_prediction": sample.error(sample.scores),
         "latent_rmse_of_exact_kriging": sample.error(sample.kriged),
         "sphereshift": by_threads[arguments.threads],
-        "gpboost": {"version": gpboost.__version__, "evaluation_seconds": evaluation, "fit": fit},
-        "times_faster_than_gpboost": {
-            name: (fit["seconds"] if name.endswith("fit") else evaluation) / seconds
-            for name, seconds in times(by_threads[arguments.threads]).items()
-        },
         "two_thread_speedup": {name: one[name] / two[name] for name in one},
     }
+    if not arguments.without_gpboost:
+        print("Timing GPBoost, whose full-size fit takes minutes", file=sys.stderr)
+        evaluation = gpboost_evaluation(sample, arguments.threads)
+        fit = gpboost_fit(sample, arguments.threads)
+        peer = {"version": gpboost.__version__, "evaluation_seconds": evaluation, "fit": fit}
+        report["gpboost"] = peer
+        report["times_faster_than_gpboost"] = {
+            name: (fit["seconds"] if name.endswith("fit") else evaluation) / seconds
+            for name, seconds in times(by_threads[arguments.threads]).items()
+        }
     write_json(report, arguments.out)
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 EARTH_RADIUS_KM = 6371.0
+SPACING_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Geometry:
         rank = min(4, len(self) - 1)
         if rank == 0:
             return 0.0
-        chords, _ = self.tree.query(self.points, k=[rank + 1])
+        sample = self.points[:: max(1, len(self) // SPACING_SAMPLE)]
+        chords, _ = self.tree.query(sample, k=[rank + 1])
         return self.distance(float(np.median(chords)))
 
     def chord(self, distance: float) -> float:

@@ -42,4 +42,10 @@ def predicted_test(
     outcome = individual_test(base, model.predicted_curves(curves), shape, count, seed)
     # Prediction shrinks a change, so its size is taken from the data themselves.
     _, change = outcome.windows.baseline_and_change(model.fixed.period_means)
-    return replace(outcome, change=change, notes=outcome.notes + model.prediction.notes)
+    notes = outcome.notes + model.prediction.notes
+    if test == "functional_predicted":
+        notes += (
+            "In the paper's simulation, `functional_predicted` rejects far more true nulls than "
+            "its level, above all with a `pilot`.",
+        )
+    return replace(outcome, change=change, notes=notes)

@@ -1,21 +1,34 @@
 """Covariance fits on disk, and what users must hear about them."""
 
+import json
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
-from sphereshift.files import PathLike, read_json, write_json
+from sphereshift.files import PathLike, damaged, read_json, write_json
 from sphereshift.model.fit import CovarianceFit
+
+
+def _checksum(record: object) -> int:
+    return zlib.crc32(json.dumps(record).encode())
 
 
 def write_fit(fit: CovarianceFit | None, path: PathLike) -> None:
     """Write one component's fit, or None where the data hold fewer components than were asked."""
-    write_json({"fit": fit and asdict(fit)}, path)
+    record = fit and asdict(fit)
+    write_json({"fit": record, "crc32": _checksum(record)}, path)
 
 
 def read_fits(paths: Iterable[PathLike]) -> list[CovarianceFit]:
     """The fits of the components that exist."""
-    records = (read_json(path)["fit"] for path in paths)
-    return [CovarianceFit(**record) for record in records if record]
+    fits = []
+    for path in paths:
+        content = read_json(path)
+        if content.get("crc32") != _checksum(content.get("fit")):
+            raise damaged(path, "it fails its checksum")
+        if content["fit"]:
+            fits.append(CovarianceFit(**content["fit"]))
+    return fits
 
 
 def fit_notes(fits: Sequence[CovarianceFit]) -> tuple[str, ...]:
