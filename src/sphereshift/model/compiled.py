@@ -16,9 +16,9 @@ from sphereshift.model.matern import CELL_BITS, FRACTION_BITS, MaternTable
 # Conditionals factorized side by side, one to a lane of the processor's vector registers.
 LANES = 128
 
-# NaN must survive, since it is how a failed factorization is reported.
-_FAST = {"contract", "reassoc", "nsz", "arcp"}
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+# No fastmath: with it, kernels that call each other round differently when they are freshly
+# compiled than when they come from the cache. NaN, which reports a failed factorization, survives.
+kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Pairs(NamedTuple):
