@@ -22,7 +22,10 @@ def _commonest_window(rows: pd.DataFrame, shape: str, units: str) -> str:
         start, end = f"period {first['tau1'] + 1:.0f}", f"period {first['tau2']:.0f}"
     span = f"from {start} on" if shape == "amoc" else f"from {start} to {end}"
     size = f"{window['change'].median():+.3g} {units if units != '1' else ''}".strip()
-    return f"{span} ({len(window) / len(rows):.0%} of them), with a median change of {size}"
+    text = f"{span} ({len(window) / len(rows):.0%} of them), with a median change of {size}"
+    if "onset" in rows and pd.notna(first["onset"]):
+        text += f" and a median onset on {str(window['onset'].quantile(0.5, 'lower'))[:10]}"
+    return text
 
 
 def _finding(rows: pd.DataFrame, shape: str, significance: float, units: str) -> str:
