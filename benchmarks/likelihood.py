@@ -17,20 +17,13 @@ import gpboost
 import numba
 import numpy as np
 from matern_field import Parameters, Sample, draw
+from our_work import GRID, KINDS, NEIGHBOURS, REPLICATES, TRUTH, evaluation, whole_fit
 from threadpoolctl import threadpool_limits
 
-from sphereshift.curves.geometry import EARTH_RADIUS_KM, Geometry
+from sphereshift.curves.geometry import EARTH_RADIUS_KM
 from sphereshift.files import write_json
-from sphereshift.model.fit import fit_covariance, length_scales
-from sphereshift.model.likelihood import standardized_model
-from sphereshift.model.neighbours import find_neighbours
+from sphereshift.model.fit import length_scales
 from sphereshift.model.predict import predict_scores
-from sphereshift.model.variances import local_variances
-
-TRUTH = Parameters(smoothness=1.2, range_km=900.0, signal=1.0, nugget=0.3)
-NEIGHBOURS = 8
-REPLICATES = 15
-KINDS = ("isotropic", "anisotropic")
 
 
 def timed(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
@@ -43,38 +36,9 @@ def timed(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
     return statistics.median(seconds), result
 
 
-def true_variances(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """The signal variance and the nugget at every location."""
-    n = len(sample.geometry)
-    return np.full(n, TRUTH.signal), np.full(n, TRUTH.nugget)
-
-
-def our_evaluation(sample: Sample, kind: str) -> float:
-    """The time of one evaluation, at the true smoothness and range."""
-    geometry = sample.geometry
-    neighbourhood = find_neighbours(geometry, NEIGHBOURS, "vecchia")
-    model = standardized_model(
-        sample.scores, *true_variances(sample), geometry, neighbourhood, kind
-    )
-    point = model.family.start(TRUTH.smoothness, TRUTH.range_km / EARTH_RADIUS_KM)
-    return timed(lambda: model.evaluate(point), 21)[0]
-
-
 def our_fit(sample: Sample, kind: str, known_variances: bool = False) -> dict[str, Any]:
-    """A whole fit from bare coordinates: ordering, neighbours, local variances and search."""
-
-    def whole() -> tuple:
-        geometry = Geometry(sample.geometry.x, sample.geometry.y, True)
-        neighbourhood = find_neighbours(geometry, NEIGHBOURS, "vecchia")
-        if known_variances:
-            signal, nugget = true_variances(sample)
-        else:
-            local = local_variances(sample.scores[:, :, None], geometry, "auto")
-            signal, nugget = local.signal[:, 0], local.nugget[:, 0]
-        inputs = (sample.scores, signal, nugget, geometry, neighbourhood)
-        return inputs, fit_covariance(*inputs, kind)
-
-    seconds, (inputs, fit) = timed(whole, 9)
+    """The time of a whole fit, what it recovers, and how well it predicts."""
+    seconds, (inputs, fit) = timed(whole_fit(sample, kind, known_variances), 9)
     prediction_seconds, predicted = timed(lambda: predict_scores(*inputs, fit), 3)
     length = float(np.median(length_scales(fit, sample.geometry)))
     return {
@@ -93,7 +57,7 @@ def ours(sample: Sample, threads: int) -> dict[str, Any]:
     """Our evaluations and fits on this many threads."""
     numba.set_num_threads(threads)
     return {
-        "evaluation_seconds": {kind: our_evaluation(sample, kind) for kind in KINDS},
+        "evaluation_seconds": {kind: timed(evaluation(sample, kind), 21)[0] for kind in KINDS},
         "fit": {kind: our_fit(sample, kind) for kind in KINDS},
         "fit_given_true_variances": our_fit(sample, "isotropic", known_variances=True),
     }
@@ -154,13 +118,10 @@ def main() -> None:
     parser.add_argument("--threads", type=int, choices=(1, 2), default=1, help="for both programs")
     parser.add_argument("--without-gpboost", action="store_true", help="time sphereshift alone")
     arguments = parser.parse_args()
-    if numba.config.NUMBA_NUM_THREADS < 2:
-        parser.error("the benchmark needs two threads: set NUMBA_NUM_THREADS=2")
-    sample = draw(*((24, 12) if arguments.quick else (180, 91)), REPLICATES, TRUTH)
+    sample = draw(*((24, 12) if arguments.quick else GRID), REPLICATES, TRUTH)
     print("Timing sphereshift", file=sys.stderr)
     with threadpool_limits(1, user_api="blas"):
-        by_threads = {threads: ours(sample, threads) for threads in (1, 2)}
-    one, two = times(by_threads[1]), times(by_threads[2])
+        result = ours(sample, arguments.threads)
     report: dict[str, Any] = {
         "data": "synthetic",
         "locations": len(sample.geometry),
@@ -170,18 +131,17 @@ def main() -> None:
         "truth": asdict(TRUTH),
         "latent_rmse_without_prediction": sample.error(sample.scores),
         "latent_rmse_of_exact_kriging": sample.error(sample.kriged),
-        "sphereshift": by_threads[arguments.threads],
-        "two_thread_speedup": {name: one[name] / two[name] for name in one},
+        "sphereshift": result,
     }
     if not arguments.without_gpboost:
         print("Timing GPBoost, whose full-size fit takes minutes", file=sys.stderr)
-        evaluation = gpboost_evaluation(sample, arguments.threads)
+        once = gpboost_evaluation(sample, arguments.threads)
         fit = gpboost_fit(sample, arguments.threads)
-        peer = {"version": gpboost.__version__, "evaluation_seconds": evaluation, "fit": fit}
+        peer = {"version": gpboost.__version__, "evaluation_seconds": once, "fit": fit}
         report["gpboost"] = peer
         report["times_faster_than_gpboost"] = {
-            name: (fit["seconds"] if name.endswith("fit") else evaluation) / seconds
-            for name, seconds in times(by_threads[arguments.threads]).items()
+            name: (fit["seconds"] if name.endswith("fit") else once) / seconds
+            for name, seconds in times(result).items()
         }
     write_json(report, arguments.out)
 

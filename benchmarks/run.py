@@ -8,6 +8,7 @@ from pathlib import Path
 
 CASES = {
     "likelihood": ["likelihood.py"],
+    "threads": ["threads.py"],
     "calibrated": ["calibrated.py"],
     **{
         name: ["workflows.py", name]

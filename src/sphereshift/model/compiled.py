@@ -15,6 +15,8 @@ from sphereshift.model.matern import CELL_BITS, FRACTION_BITS, MaternTable
 
 # Conditionals factorized side by side, one to a lane of the processor's vector registers.
 LANES = 128
+# Fewer pairs than this take less time than waking a thread for them.
+PAIRS_PER_CALL = 2**15
 
 # No fastmath: with it, kernels that call each other round differently when they are freshly
 # compiled than when they come from the cache. NaN, which reports a failed factorization, survives.

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from sphereshift.curves.geometry import EARTH_RADIUS_KM, Geometry
-from sphereshift.model.compiled import Field, Pairs, fill_bearings, fill_chords
+from sphereshift.model.compiled import PAIRS_PER_CALL, Field, Pairs, fill_bearings, fill_chords
 from sphereshift.model.matern import matern_table
+from sphereshift.model.threads import distribute
 
 SMOOTHNESS_BOUNDS = (0.1, 8.0)
 # A length scale may run from this share of the shortest chord to this multiple of the longest.
@@ -25,7 +26,7 @@ BETAS = tuple(f"beta_{axis}{term}" for axis in (1, 2) for term in range(4))
 
 def _squared_chords(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
     chords = np.empty(len(ends))
-    fill_chords(points, ends, chords)
+    distribute(lambda a, b: fill_chords(points, ends[a:b], chords[a:b]), len(ends), PAIRS_PER_CALL)
     return chords
 
 
@@ -123,7 +124,11 @@ class Anisotropic:
     def pairs(self, ends: np.ndarray, amplitude: np.ndarray) -> Pairs:
         """What the parameters do not change about the pairs of locations `ends`."""
         bearings = np.empty((len(ends), 4))
-        fill_bearings(self._points, self._east, self._north, ends, bearings)
+
+        def fill(a: int, b: int) -> None:
+            fill_bearings(self._points, self._east, self._north, ends[a:b], bearings[a:b])
+
+        distribute(fill, len(ends), PAIRS_PER_CALL)
         return Pairs(ends, amplitude, _squared_chords(self._points, ends), bearings)
 
     def start(self, smoothness: float, chord: float) -> np.ndarray:

@@ -17,6 +17,7 @@ from sphereshift.model.mean import fit_fixed_effects
 from sphereshift.model.neighbours import Neighbourhood, find_neighbours
 from sphereshift.model.predict import predict_scores
 from sphereshift.model.spatial_model import Prediction, SpatialModel
+from sphereshift.model.threads import side_by_side
 from sphereshift.model.variances import LocalVariances, local_mean_square, local_variances
 from sphereshift.model.windows import Windows
 from sphereshift.progress import progress
@@ -74,6 +75,16 @@ class ScoreField:
         return Prediction(predicted, variance, original, fit_notes(fits))
 
 
+def neighbours_and_variances(
+    scores: np.ndarray, geometry: Geometry, settings: ModelSettings
+) -> tuple[Neighbourhood, LocalVariances]:
+    """Found side by side, since each begins with steps that one thread must do alone."""
+    return side_by_side(
+        lambda: find_neighbours(geometry, settings.neighbours, settings.likelihood),
+        lambda: local_variances(scores, geometry, settings.bandwidth, settings.variance_pairs),
+    )
+
+
 def fit_spatial_model(
     curves: Curves, settings: ModelSettings, pilot: Windows | None = None
 ) -> tuple[SpatialModel, list[CovarianceFit]]:
@@ -81,10 +92,7 @@ def fit_spatial_model(
     geometry = curves.geometry
     fixed = fit_fixed_effects(curves, settings.mean, settings.harmonic_degree, pilot)
     components = fit_components(curves, fixed, settings.components)
-    variances = local_variances(
-        components.scores, geometry, settings.bandwidth, settings.variance_pairs
-    )
-    neighbourhood = find_neighbours(geometry, settings.neighbours, settings.likelihood)
+    neighbourhood, variances = neighbours_and_variances(components.scores, geometry, settings)
     field = ScoreField(components, variances, geometry, neighbourhood)
     fits = [field.fit(q, settings.covariance) for q in progress(range(field.count), "Fits")]
     return SpatialModel(fixed, components, field.predict(fits)), fits

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from sphereshift.model.threads import distribute
+from sphereshift.model.threads import map_items
 
 # The relative residual. Its effect is far below the error of the approximation itself.
 TOLERANCE = 1e-5
@@ -26,12 +26,7 @@ def solve_ridge(weights: np.ndarray, columns: np.ndarray, scores: np.ndarray) ->
     slabs = [_slab(*part, len(scores)) for part in parts]
 
     def gram(x: np.ndarray) -> np.ndarray:
-        terms = [x] * SLABS
-
-        def work(start: int, stop: int) -> None:
-            terms[start:stop] = [slab.T @ (slab @ x) for slab in slabs[start:stop]]
-
-        distribute(work, SLABS)
+        terms = map_items(lambda slab: slab.T @ (slab @ x), slabs)
         for term in terms[1:]:
             terms[0] += term
         return terms[0]

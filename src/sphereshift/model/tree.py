@@ -176,7 +176,7 @@ def nearest_predecessors(tree: Tree, rank: np.ndarray, count: int) -> np.ndarray
         _search(tree.points, tree.boxes, tree.leaf_size, rank, start, stop, stack, distances, found)
 
     if count:
-        distribute(search, len(rank))
+        distribute(search, len(rank), least=8 * LEAF_SIZE)
     return found
 
 

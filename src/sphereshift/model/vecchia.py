@@ -4,7 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sphereshift.model.compiled import LANES, Field, Pairs, fill_conditionals, fill_products
+from sphereshift.model.compiled import (
+    LANES,
+    PAIRS_PER_CALL,
+    Field,
+    Pairs,
+    fill_conditionals,
+    fill_products,
+)
 from sphereshift.model.covariance import Family
 from sphereshift.model.neighbours import Conditioning
 from sphereshift.model.optimizer import Evaluation
@@ -53,9 +60,11 @@ class Vecchia:
 
     @cached_property
     def _products(self) -> np.ndarray:
-        ends = self._index.ends
+        scores, ends = self._scores, self._index.ends
         products = np.empty(len(ends))
-        distribute(lambda a, b: fill_products(self._scores, ends[a:b], products[a:b]), len(ends))
+        distribute(
+            lambda a, b: fill_products(scores, ends[a:b], products[a:b]), len(ends), PAIRS_PER_CALL
+        )
         products[self._index.starts[:-1]] = 0
         return products
 

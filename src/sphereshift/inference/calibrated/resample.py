@@ -1,16 +1,14 @@
 """P-values from resampling: per location, step-down max-T, and for the whole field."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from sphereshift.inference.calibrated.kernels import LANES
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.scan import Scan
-from sphereshift.model.threads import serial_blas
+from sphereshift.model.threads import map_items, serial_blas, thread_count
 from sphereshift.progress import progress
 
 PILOT_RESAMPLES = 192
@@ -42,11 +40,10 @@ def _log_statistics(
         size = min(LANES, count - start)
         return _log(scan(np.array([nuisance.draw(rng, resampling) for _ in range(size)])))
 
-    threads = numba.get_num_threads()
-    starts = range(0, count, LANES)
-    with serial_blas(), ThreadPoolExecutor(threads) as pool:
+    threads, starts = thread_count(), range(0, count, LANES)
+    with serial_blas():
         for first in progress(range(0, len(starts), threads), "Resampling"):
-            yield from pool.map(batch, starts[first : first + threads])
+            yield from map_items(batch, starts[first : first + threads])
 
 
 def _null_scale(batches: Iterator[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
