@@ -1,8 +1,9 @@
 """Time the likelihood and the fit on two threads against one, on a synthetic field.
 
 A shared machine's speed drifts from second to second, so each ratio comes from two timings taken
-back to back, and each kind of work is spread over the whole run. The control does two evaluations
-that share nothing, at once against in turn: it shows what the machine's second core is worth.
+back to back, and each kind of work is spread over the whole run. The order is drawn anew in each
+round, since what ran just before decides on which core the kernel wakes a thread. The control does
+two evaluations that share nothing, at once against in turn: it shows what the second core is worth.
 """
 
 import argparse
@@ -52,13 +53,14 @@ def main() -> None:
         "control": partial(independently, [evaluation(sample, "anisotropic") for _ in range(2)]),
     }
     seconds = np.empty((1 + ROUNDS, len(cases), 2))
+    works, rng = list(cases.values()), np.random.default_rng(0)
     with threadpool_limits(1, user_api="blas"):
-        for turn, row in enumerate(seconds):
-            for case, pair in zip(cases.values(), row, strict=True):
-                for threads in (1, 2) if turn % 2 else (2, 1):
+        for row in seconds:
+            for case in rng.permutation(len(works)):
+                for threads in rng.permutation([1, 2]).tolist():
                     start = time.perf_counter()
-                    case(threads)
-                    pair[threads - 1] = time.perf_counter() - start
+                    works[case](threads)
+                    row[case, threads - 1] = time.perf_counter() - start
     # The first round compiles.
     quartiles = np.quantile(seconds[1:, :, 0] / seconds[1:, :, 1], [0.25, 0.5, 0.75], axis=0)
     speedups = dict(zip(cases, quartiles.T.round(2).tolist(), strict=True))
