@@ -1,6 +1,8 @@
 """What every rule's script runs inside: its log, its thread limit and its error messages."""
 
+import atexit
 import errno
+import gc
 import re
 import sys
 import traceback
@@ -67,6 +69,8 @@ def job(snakemake: Any) -> Iterator[None]:
     """Run a script's body. BLAS gets one thread, since its rounding depends on how many it has."""
     if numba := sys.modules.get("numba"):
         numba.set_num_threads(min(snakemake.threads, numba.config.NUMBA_NUM_THREADS))
+    # Python's last collection of garbage would take a fifth of a short job's time.
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_: f"Warning in {snakemake.output[0]}: {message}\n"
     with _logged(snakemake.log[0]), threadpool_limits(1, "blas"):
         try:
