@@ -3,14 +3,22 @@
 import pandas as pd
 from _job import job
 
-from sphereshift.files import atomic
+from sphereshift.config.identity import versions
+from sphereshift.files import atomic, read_json
 from sphereshift.parquet import read_table, write_table
 from sphereshift.study.validation.tables import rates, readable
 
 with job(snakemake):
-    trials = pd.concat(map(read_table, snakemake.input), ignore_index=True)
+    given, params = snakemake.input, snakemake.params
+    trials = pd.concat(map(read_table, given.batches), ignore_index=True)
+    files = [read_json(path)["files"] for path in given.inputs]
     table = rates(trials)
-    table.attrs = {"label": "Synthetic data, apart from the shuffled scenarios"}
+    table.attrs = {
+        **params.study,
+        "label": "Synthetic data, apart from the shuffled scenarios",
+        "versions": versions(),
+        "inputs": dict(zip(params.observed, files, strict=True)),
+    }
     write_table(table, snakemake.output.table)
     with atomic(snakemake.output.readable) as scratch:
         scratch.write_text(readable(trials), encoding="utf-8")

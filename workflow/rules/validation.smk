@@ -1,9 +1,9 @@
 from sphereshift.config.schema import schema
-from sphereshift.study.batches import BATCH_PATTERN, batch_names
+from sphereshift.study.batches import BATCH_PATTERN, SHUFFLED, batch_names
 
-VALIDATION = CONFIG.studies.get("validation", {})
+VALIDATION = {"replicates": 100, "batch": 50, **CONFIG.studies.get("validation", {})}
 TRIALS = "results/validation/batches/{scenario}"
-SHUFFLED = {f"shuffled_{name}": name for name in VALIDATION.get("shuffled", [])}
+OBSERVED = {SHUFFLED + name: name for name in VALIDATION.get("shuffled", [])}
 SCENARIOS = VALIDATION.get("scenarios", schema()["$defs"]["scenarios"]["enum"])
 
 
@@ -12,7 +12,7 @@ rule run_validation_batch:
     input:
         lambda wildcards: each_member(
             f"{MEMBER}/curves.zarr",
-            [SHUFFLED[wildcards.scenario]] if wildcards.scenario in SHUFFLED else [],
+            [OBSERVED[wildcards.scenario]] if wildcards.scenario in OBSERVED else [],
         )[:1],
     output:
         f"{TRIALS}/{{batch}}.parquet",
@@ -38,14 +38,15 @@ rule run_validation_batch:
 rule tabulate_validation:
     """Average the error rates over the replicates."""
     input:
-        [
+        batches=[
             f"{TRIALS.format(scenario=name)}/{batch}.parquet"
-            for name in [*SCENARIOS, *SHUFFLED]
+            for name in [*SCENARIOS, *OBSERVED]
             for batch in batch_names(
-                VALIDATION.get("replicates", 100),
-                VALIDATION.get("batch", 50),
-                TRIALS.format(scenario=name),
+                VALIDATION["replicates"], VALIDATION["batch"], TRIALS.format(scenario=name)
             )
+        ],
+        inputs=[
+            each_member(rules.fold_curves.output.inputs, [name])[0] for name in OBSERVED.values()
         ],
     output:
         table="results/validation/rates.parquet",
@@ -61,6 +62,8 @@ rule tabulate_validation:
         mem_mb=fixed(1000),
         runtime=fixed(10),
     params:
+        study={"seed": CONFIG.seed, "replicates": VALIDATION["replicates"]},
+        observed=list(OBSERVED.values()),
         code=code("validation_tables.py"),
     script:
         "../../scripts/validation_tables.py"

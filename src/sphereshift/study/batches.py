@@ -7,6 +7,8 @@ from sphereshift.files import PathLike
 
 # A batch is named by its first and last replicate, counted from 0: "5-9".
 BATCH_PATTERN = r"\d+-\d+"
+# Before a dataset's name, this names the validation scenario that shuffles its periods.
+SHUFFLED = "shuffled_"
 
 
 def replicates_in(batch: str) -> range:

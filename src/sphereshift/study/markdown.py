@@ -18,8 +18,9 @@ def _cell(estimate: float, standard_error: float, paper: float) -> str:
     return f"{ours}{error} ({paper:.3f})"
 
 
-def _line(entries: Sequence[str]) -> str:
-    return f"| {' | '.join(entries)} |"
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table of cells that are already Markdown."""
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def _table(cells: pd.DataFrame, name: str) -> str:
@@ -31,7 +32,7 @@ def _table(cells: pd.DataFrame, name: str) -> str:
     text = dict(zip(zip(rows, columns, strict=True), entries, strict=True))
     header = columns.unique().tolist()
     body = [[row, *(text[row, column] for column in header)] for row in rows.unique()]
-    return "\n".join(map(_line, [[corner, *header], ["---"] * (1 + len(header)), *body]))
+    return markdown_table([corner, *header], body)
 
 
 def render(cells: pd.DataFrame, global_level: float) -> str:

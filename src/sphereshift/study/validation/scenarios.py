@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sphereshift.settings import SHAPES, CalibrationSettings
+from sphereshift.study.batches import SHUFFLED
 from sphereshift.study.validation.sphere import SphereDesign
 
 PAPER = "paper"
-SHUFFLED = "shuffled_"
 BOTH_PEERS = ("score", "score_predicted")
 # The level does not depend on the number of resamples, so most scenarios make do with fewer.
 QUICK = CalibrationSettings(resamples=199)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from sphereshift.study.markdown import markdown_table
+from sphereshift.study.published import LEVEL
 from sphereshift.study.validation.scenarios import PAPER, scenario
 
 KEYS = ["scenario", "test", "shape"]
@@ -31,10 +33,6 @@ def rates(trials: pd.DataFrame) -> pd.DataFrame:
     return table.assign(data_sets=groups.size()).reset_index()
 
 
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
 def _section(title: str, table: pd.DataFrame, columns: list[str]) -> list[str]:
     def cell(row: pd.Series, name: str) -> str:
         text = f"{row[name]:.3f} ({row[f'{name}_se']:.3f})"
@@ -46,7 +44,7 @@ def _section(title: str, table: pd.DataFrame, columns: list[str]) -> list[str]:
         for _, row in table.iterrows()
     ]
     header = ["Design", "Test", "Shape", *(HEADINGS[name] for name in columns)]
-    return [f"## {title}", _markdown(header, rows)] if rows else []
+    return [f"## {title}", markdown_table(header, rows)] if rows else []
 
 
 def _change_times(trials: pd.DataFrame) -> list[str]:
@@ -56,7 +54,8 @@ def _change_times(trials: pd.DataFrame) -> list[str]:
     rmse = paper.pivot_table("squared_error", ["dependence", "test"], "signal") ** 0.5
     rows = rmse.map("{:.2f}".format).reset_index().to_numpy().tolist()
     header = ["Errors", "Test", *(f"{signal:g}" for signal in rmse.columns)]
-    return ["## RMSE of the change time on the paper's design, by signal", _markdown(header, rows)]
+    title = "## RMSE of the change time on the paper's design, by signal"
+    return [title, markdown_table(header, rows)]
 
 
 def readable(trials: pd.DataFrame) -> str:
@@ -66,8 +65,8 @@ def readable(trials: pd.DataFrame) -> str:
     calibrated = changes[changes["test"] == "calibrated"]
     parts = [
         "# Validation of the calibrated test",
-        "All data are synthetic, apart from datasets with shuffled periods. The level is 0.05, and "
-        "Monte Carlo standard errors are in brackets.",
+        "All data are synthetic, apart from datasets with shuffled periods. "
+        f"The level is {LEVEL}, and Monte Carlo standard errors are in brackets.",
         *_section("No change", nulls, ["fpr", "fwer", "field", "serial"]),
         *_section("With a change", changes, ["fpr", "fdr", "fwer", "fnr", "fnr_bh", "fnr_fwer"]),
         *_section("Away from the change", calibrated, ["fpr_beyond", "fwer_beyond", "field"]),

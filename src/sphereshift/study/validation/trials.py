@@ -20,10 +20,9 @@ from sphereshift.model.windows import Windows
 from sphereshift.progress import progress
 from sphereshift.settings import ModelSettings
 from sphereshift.study import design
+from sphereshift.study.published import LEVEL
 from sphereshift.study.validation.scenarios import PAPER, Scenario, scenario
 from sphereshift.study.validation.sphere import Trial
-
-LEVEL = 0.05
 
 
 def _trials(
