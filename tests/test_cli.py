@@ -20,6 +20,7 @@ def files(tmp_path_factory):
     return [str(path) for path in generate(settings, "main", tmp_path_factory.mktemp("my data"))]
 
 
+@pytest.mark.slow
 def test_pinatubo_is_found_in_real_temperature(shared, tmp_path, capsys):
     file = next((shared / "data/merra2-monthly").glob("*.nc"))
     assert main(["detect", str(file), "--variable", "T50", "--out", str(tmp_path)]) == 0
@@ -71,7 +72,7 @@ def test_inspect_says_how_files_are_read(files, capsys):
     assert main(["inspect", files[0]]) == 1
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_an_installed_copy_runs_outside_the_checkout(route, files, tmp_path):
     uv, offline = [sys.executable, "-m", "uv"], ["--offline", "--no-build-isolation"]
     offline += ["--python", sys.executable]

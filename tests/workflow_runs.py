@@ -11,6 +11,7 @@ import tempfile
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
 from itertools import accumulate
 from pathlib import Path
 
@@ -21,6 +22,7 @@ import yaml
 from sphereshift.parquet import read_table
 
 ROOT = Path(__file__).resolve().parents[1]
+DEFAULT_CONFIG = ROOT / "config/config.yaml"
 AWKWARD_NAME = """it's a "{run}" folder"""
 MEMBER = "results/tiny/members/member1"
 TINY = {
@@ -112,6 +114,27 @@ def finished_copy(parent):
     return shutil.copytree(undisturbed(), parent / "copy")
 
 
+def installed_copy(parent):
+    """The workflow and its library in another place, with new dates, as after an installation."""
+    root = parent / "installation"
+    for name in ("config", "envs", "scripts", "src", "workflow"):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / name, root / name, ignore=ignore, copy_function=shutil.copy)
+    shutil.copy(ROOT / "Snakefile", root)
+    return root
+
+
+def edit(*sources):
+    for source in sources:
+        source.write_text(source.read_text() + "\nEDITED = True\n")
+
+
+def contents(folder):
+    """The checksum of every file under `folder`."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): sha256(path.read_bytes()).hexdigest() for path in files}
+
+
 def table(folder, dataset="tiny"):
     return read_table(folder / "results" / dataset / "changepoints.parquet")
 
@@ -146,18 +169,19 @@ if ".snakemake/scripts" in script:
     faults = open(queue).read().split() if os.path.exists(queue) else []
     with open(queue, "w") as file:
         file.write(" ".join(faults[1:]))
+    fault, _, name = "".join(faults[:1]).partition(":")
 
     def strike(event, arguments):
         """`files.atomic` begins by removing its scratch path, and Zarr renames each file."""
         if event not in ("os.remove", "os.rename", "shutil.rmtree"):
             return
-        if ".partial-" not in str(arguments[0]):
+        if f".partial-{name}" not in str(arguments[0]):
             return
-        if faults[0] == "full":
+        if fault == "full":
             resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
         elif event == "os.rename":
             # `snakemake` above gives each run a session, and so a process group, of its own.
-            victim = -os.getsid(0) if faults[0] == "kill-run" else os.getpid()
+            victim = -os.getsid(0) if fault == "kill-run" else os.getpid()
             os.kill(victim, signal.SIGKILL)
 
     if faults:
@@ -168,7 +192,8 @@ if ".snakemake/scripts" in script:
 def with_faults(folder, faults):
     """An environment in which successive jobs of a script fail while they write.
 
-    `faults` maps a script's name to a list of "kill-job", "kill-run" and "full".
+    `faults` maps a script's name to a list of "kill-job", "kill-run" and "full". A fault
+    strikes at the first write, or as "full:NAME" at the first to a file whose name starts so.
     """
     folder.mkdir()
     (folder / "sitecustomize.py").write_text(_FAULTS)

@@ -70,6 +70,7 @@ def test_two_downloads_at_once_without_a_profile(downloaded):
     assert downloaded[1].most_at_once("download_part") == 2
 
 
+@pytest.mark.slow
 def test_the_limit_holds_with_a_profile_and_can_be_changed(servers, folder):
     profile = ["--profile", ROOT / "workflow/profiles/workstation", "--cores", "4"]
     for arguments, years, limit in (
@@ -83,6 +84,7 @@ def test_the_limit_holds_with_a_profile_and_can_be_changed(servers, folder):
     assert servers.requests == []
 
 
+@pytest.mark.slow
 def test_monthly_merra2_from_download_to_results(servers, tmp_path):
     entry = {"source": "merra2_monthly", "variable": "T50", "download": servers.merra2_monthly()}
     config = {"datasets": {"t50": {**entry, **CHEAPEST}}}

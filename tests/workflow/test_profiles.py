@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
-from workflow_runs import MEMBER, ROOT, finished_copy, plan, snakemake, tiny, with_faults
+from workflow_runs import DEFAULT_CONFIG, MEMBER, finished_copy, plan, snakemake, tiny, with_faults
 
 from sphereshift.launch import snakemake_command
 
@@ -29,7 +29,7 @@ def folder(tmp_path):
 
 
 def test_lint_is_clean(tmp_path):
-    assert "Congratulations" in snakemake(tmp_path, ROOT / "config/config.yaml", "--lint").output
+    assert "Congratulations" in snakemake(tmp_path, DEFAULT_CONFIG, "--lint").output
 
 
 def test_the_workstation_profile_fits_the_machine_and_a_retry_asks_for_double(folder, tmp_path):
@@ -56,7 +56,7 @@ def test_memory_and_run_time_follow_the_data(folder):
 
 def test_the_slurm_groups_name_real_rules_and_form_no_cycle(tmp_path):
     settings = yaml.safe_load((profile("slurm") / "config.yaml").read_text())
-    config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    config = yaml.safe_load(DEFAULT_CONFIG.read_text())
     piloted = tiny(tests=["functional", "functional_predicted"], model={"pilot": "alt"})
     config["datasets"] |= piloted["datasets"]
     # A dry run forms groups as a remote executor would, and needs no plugin.

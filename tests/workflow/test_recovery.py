@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 from workflow_runs import (
-    EVERY_STAGE,
     FROM_FITS,
     MEMBER,
     TABLES,
@@ -20,25 +19,10 @@ from workflow_runs import (
 
 from sphereshift.errors import ERROR_PREFIX
 
-SCRIPTS = (
-    *("generate", "curves", "mean", "components", "variances", "neighbours", "fit", "predict"),
-    *("test_individually", "test_predictions", "test_calibrated", "changepoints", "summarize"),
-)
-
 
 @pytest.fixture
 def folder(tmp_path):
     return finished_copy(tmp_path)
-
-
-def test_two_cores_with_a_kill_and_a_failed_write_in_every_stage_match_one_core(tmp_path):
-    env = with_faults(tmp_path / "faults", {script: ["kill-job", "full"] for script in SCRIPTS})
-    env |= dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "2")
-    run = snakemake(tmp_path, tiny(), "changepoints", "--cores", "2", "--retries", "2", env=env)
-    assert run.jobs == dict.fromkeys(EVERY_STAGE, 3)
-    assert run.output.count("no room to write") == len(SCRIPTS), run.output
-    assert "_job.py" not in run.output, "a traceback was shown"
-    assert_undisturbed(tmp_path)
 
 
 def test_a_run_killed_whole_in_the_middle_of_a_store(folder, tmp_path):

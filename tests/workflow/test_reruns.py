@@ -18,7 +18,9 @@ from workflow_runs import (
     FROM_MEAN,
     ROOT,
     TABLES,
+    edit,
     finished_copy,
+    installed_copy,
     plan,
     snakemake,
     table,
@@ -42,6 +44,11 @@ TARGETS = {
     "predictions": "predict_scores",
     "statistics": "test_calibrated",
     "changepoints": "adjust_p_values",
+    "descriptions": "describe_curves",
+    "figures": "draw_figures",
+    "reports": "write_report",
+    "simulation": "simulation_figures",
+    "validation": "tabulate_validation",
 }
 
 
@@ -52,18 +59,7 @@ def folder(tmp_path):
 
 @pytest.fixture
 def installation(tmp_path):
-    """The workflow and its library in another place, with new dates, as after an installation."""
-    root = tmp_path / "installation"
-    for name in ("config", "envs", "scripts", "src", "workflow"):
-        ignore = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(ROOT / name, root / name, ignore=ignore, copy_function=shutil.copy)
-    shutil.copy(ROOT / "Snakefile", root)
-    return root
-
-
-def edit(*sources):
-    for source in sources:
-        source.write_text(source.read_text() + "\nEDITED = True\n")
+    return installed_copy(tmp_path)
 
 
 def test_a_second_run_does_nothing(folder):
@@ -141,12 +137,13 @@ def test_changed_code_repeats_no_download_and_no_model_run(folder, installation)
 def test_each_stage_has_a_documented_target(tmp_path):
     config = tiny()
     config["datasets"]["ncep"] = {"source": "ncep"}
+    config["studies"] = {"simulation": {}, "validation": {}}
     graph = snakemake(tmp_path, config, *TARGETS, "--rulegraph", "dot").output
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[b], names[a]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
     assert edges >= set(TARGETS.items())
     page = (ROOT / "docs/reruns.md").read_text()
-    assert [target for target in TARGETS if f"| `{target}` |" not in page] == []
+    assert [target for target in TARGETS if f"\n| `{target}` |" not in page] == []
 
 
 def test_results_carry_their_config_versions_and_inputs():
