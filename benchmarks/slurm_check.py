@@ -7,11 +7,24 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import yaml
 from loopback_servers import serving
-from workflow_runs import ROOT, assert_undisturbed, snakemake, table, tiny, with_faults
+from workflow_runs import (
+    ROOT,
+    assert_undisturbed,
+    contents,
+    finished_copy,
+    snakemake,
+    table,
+    tiny,
+    with_faults,
+)
 
-ARGUMENTS = [
-    *("results/tiny/summary.txt", "downloads"),
+TARGETS = [
+    "simulation",
+    *(f"results/tiny/{name}" for name in ("summary.txt", "figures", "report.html")),
+]
+PROFILE = [
     *("--profile", str(ROOT / "workflow/profiles/slurm")),
     *("--slurm-status-command", "squeue", "--slurm-no-account"),
     *("--slurm-init-seconds-before-status-checks", "3", "--seconds-between-status-checks", "3"),
@@ -19,18 +32,22 @@ ARGUMENTS = [
 FIELDS = "JobID:4,State:11,NumCPUs:5,MinMemory:11,TimeLimit:11,Comment:60"
 
 
-def check(folder: Path) -> None:
+def check(folder: Path, elsewhere: Path) -> None:
+    config = {**tiny(), "studies": {"simulation": {"replicates": 1}}}
+    local = finished_copy(elsewhere)
+    snakemake(local, config, *TARGETS, "--cores", "2")
     with serving(folder) as servers:
-        config = tiny()
         ncep = {"source": "ncep", "years": [1990, 1992], "download": servers.ncep()}
         config["datasets"]["ncep"] = ncep
         env = with_faults(folder / "faults", {"fit": ["kill-job"]})
-        run = snakemake(folder, config, *ARGUMENTS, env=env)
+        run = snakemake(folder, config, *TARGETS, "downloads", *PROFILE, env=env)
 
     queue = ["squeue", "--states", "all", "--sort", "i", "--Format", FIELDS]
     listing = subprocess.check_output(queue, text=True)
     print(*map(str.rstrip, listing.splitlines()), sep="\n")
     jobs = [line.split() for line in listing.splitlines()[1:]]
+    groups = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())["groups"]
+    assert run.rules >= set(groups), "a grouped rule did not run"
     first, retry = (job for job in jobs if "model" in job[-1])
     assert (first[1], retry[1]) == ("FAILED", "COMPLETED")
     assert first[3] != retry[3] and first[4] != retry[4], "the retry asked for no more"
@@ -38,9 +55,12 @@ def check(folder: Path) -> None:
     assert run.most_at_once("download_part") == 2
     print(f"Of {run.jobs['download_part']} downloads, at most 2 were submitted at once.")
     assert_undisturbed(folder)
+    for name in ("results/tiny", "results/simulation"):
+        assert contents(folder / name) == contents(local / name), f"{name} differs"
     print(f"All {len(table(folder))} rows of results equal those of a local run, bit for bit.")
+    print("So do the stores, the figures, the report and the simulation study.")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        check(Path(name))
+    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryDirectory() as other:
+        check(Path(name), Path(other))
