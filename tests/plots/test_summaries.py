@@ -8,6 +8,7 @@ from made_up_results import curves_on, globe, layout_of, results_of
 from scipy import stats
 
 from sphereshift import store
+from sphereshift.results.findings import findings
 from sphereshift.summaries import description
 from sphereshift.summaries.clock import Clock, days
 from sphereshift.summaries.description import Bands, Description, describe
@@ -140,3 +141,14 @@ def test_examples_are_the_nearest_tested_locations_with_their_change_functions(e
         near.change_function("a", ensemble.estimates("a", "calibrated", "epidemic")),
         values[changed].mean(0) - np.delete(values, changed, 0).mean(0),
     )
+
+
+@pytest.mark.parametrize(("last", "unended"), [(7, False), (8, True)])
+def test_an_epidemic_that_reaches_the_records_end_is_not_said_to_end(last, unended):
+    table = results_of(curves_on(globe(), periods=8)).table
+    table["tau2"] = last
+    lasting, epidemic = findings(table, 0.05)
+    assert ("not seen to end" in epidemic) == unended
+    assert "not seen to end" not in lasting
+    del table.attrs["periods"]
+    assert findings(table, 0.05)[0] == lasting

@@ -70,7 +70,7 @@ def changepoint_table(runs: Sequence[Run], provenance: Mapping[str, Any]) -> pd.
     """A row per member, test, shape and cell of the input.
 
     `attrs` hold the field's `name`, `units` and `label`, the `notes` for its reader, the
-    `components` that each test used, and `provenance`.
+    `components` that each test used, each member's number of `periods`, and `provenance`.
     """
     _check_members_agree(runs)
     table = pd.concat(map(_rows, runs), ignore_index=True)
@@ -91,6 +91,7 @@ def changepoint_table(runs: Sequence[Run], provenance: Mapping[str, Any]) -> pd.
             for note, members in notes.items()
         ],
         "components": {run.test: run.outcome.components for run in runs},
+        "periods": {run.member: run.curves.n_periods for run in runs},
         "provenance": dict(provenance),
     }
     return table

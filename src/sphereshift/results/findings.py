@@ -13,7 +13,7 @@ def leading_test(table: pd.DataFrame) -> str:
     return next(test for test in ("calibrated", "score_predicted", *TESTS) if test in present)
 
 
-def _commonest_window(rows: pd.DataFrame, shape: str, units: str) -> str:
+def _commonest_window(rows: pd.DataFrame, shape: str, units: str, periods: int | None) -> str:
     window = max(rows.groupby(["tau1", "tau2"]), key=lambda group: len(group[1]))[1]
     first = window.iloc[0]
     if "first_changed" in rows:
@@ -25,10 +25,14 @@ def _commonest_window(rows: pd.DataFrame, shape: str, units: str) -> str:
     text = f"{span} ({len(window) / len(rows):.0%} of them), with a median change of {size}"
     if "onset" in rows and pd.notna(first["onset"]):
         text += f" and a median onset on {str(window['onset'].quantile(0.5, 'lower'))[:10]}"
+    if shape == "epidemic" and first["tau2"] == periods:
+        text += ". It lasts as long as the record does, so it is not seen to end"
     return text
 
 
-def _finding(rows: pd.DataFrame, shape: str, significance: float, units: str) -> str:
+def _finding(
+    rows: pd.DataFrame, shape: str, significance: float, units: str, periods: int | None
+) -> str:
     rows = rows[rows["location"] >= 0].drop_duplicates("location")
     found = rows[rows["p_bh"] <= significance]
     rate = f"at a false discovery rate of {100 * significance:g}%"
@@ -37,13 +41,13 @@ def _finding(rows: pd.DataFrame, shape: str, significance: float, units: str) ->
         text = (
             f"{SHAPE_WORDS[shape]} is significant at {len(found):,} of {len(rows):,} locations "
             f"{rate}, and at {strict:,} with family-wise control. The commonest runs "
-            f"{_commonest_window(found, shape, units)}."
+            f"{_commonest_window(found, shape, units, periods)}."
         )
     else:
         text = (
             f"{SHAPE_WORDS[shape]} is significant at none of {len(rows):,} locations {rate}. "
             f"The commonest estimate, which is no detection, runs "
-            f"{_commonest_window(rows, shape, units)}."
+            f"{_commonest_window(rows, shape, units, periods)}."
         )
     if "field_p_value" in rows and pd.notna(overall := rows["field_p_value"].iloc[0]):
         text += f" The p-value for no such change anywhere is {overall:.3g}."
@@ -54,9 +58,10 @@ def findings(table: pd.DataFrame, significance: float) -> list[str]:
     """A few sentences for each member and shape, by the leading test."""
     rows = table[table["test"] == leading_test(table)]
     several = rows["member"].nunique() > 1
+    units, periods = table.attrs["units"], table.attrs.get("periods", {})
     return [
         (f"{member}: " if several else "")
-        + _finding(group, str(shape), significance, table.attrs["units"])
+        + _finding(group, str(shape), significance, units, periods.get(member))
         for (member, shape), group in rows.groupby(["member", "shape"], sort=False)
     ]
 
