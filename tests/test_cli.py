@@ -66,6 +66,14 @@ def test_a_users_own_config_is_not_overwritten(files, tmp_path, capsys):
     assert "T.yaml" in capsys.readouterr().err
 
 
+def test_the_slurm_profile_without_its_plugin_names_the_extra(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "snakemake_executor_plugin_slurm", None)
+    monkeypatch.delattr(os, "execv")
+    assert main(["run", "--profile", "slurm"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "pip install '.[slurm]'" in line
+
+
 def test_inspect_says_how_files_are_read(files, capsys):
     assert main(["inspect", *files]) == 0
     assert "noleap" in capsys.readouterr().out

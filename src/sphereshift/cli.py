@@ -15,7 +15,7 @@ from sphereshift.config.identity import versions
 from sphereshift.config.load import load_config
 from sphereshift.curves.paths import expand_paths
 from sphereshift.errors import ERROR_PREFIX, InputError
-from sphereshift.launch import run_quietly, snakemake_command, write_config
+from sphereshift.launch import require_executor, run_quietly, snakemake_command, write_config
 from sphereshift.settings import SHAPES, TESTS, CalibrationSettings, ModelSettings, ReadSettings
 
 _DESCRIPTION = "Where on the globe a field changed, when, by how much and how surely."
@@ -128,11 +128,12 @@ def _inspect(options: dict[str, Any]) -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if arguments[:1] == ["run"]:
-        command = snakemake_command(arguments[1:])
-        os.execv(command[0], command)
-    options = {k: v for k, v in vars(_parser().parse_args(arguments)).items() if v is not None}
     try:
+        if arguments[:1] == ["run"]:
+            require_executor(arguments)
+            command = snakemake_command(arguments[1:])
+            os.execv(command[0], command)
+        options = {k: v for k, v in vars(_parser().parse_args(arguments)).items() if v is not None}
         return _detect(options) if options["command"] == "detect" else _inspect(options)
     except InputError as error:
         print(ERROR_PREFIX, error, file=sys.stderr)

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sphereshift.errors import ERROR_PREFIX, InputError
 from sphereshift.files import atomic
 
 _HEADER = "# Written by `sphereshift detect`, which replaces it. Remove this line to keep edits.\n"
+_PROFILE_FLAGS = ("--profile", "--workflow-profile")
 _PROGRESS = re.compile(r"\d+ of \d+ steps|.*(it/s|s/it)\]")
 
 
@@ -21,13 +23,20 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     """The command for the bundled workflow. `--profile NAME` may name a bundled profile."""
     resolved = list(arguments)
     for k, (flag, name) in enumerate(pairwise(arguments)):
-        if (
-            flag in ("--profile", "--workflow-profile")
-            and name in _profiles()
-            and not Path(name).exists()
-        ):
+        if flag in _PROFILE_FLAGS and name in _profiles() and not Path(name).exists():
             resolved[k + 1] = str(PROFILES / name)
     return [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), *resolved]
+
+
+def require_executor(arguments: Sequence[str]) -> None:
+    """Refuse the SLURM profile without its plugin, of which Snakemake's message says nothing."""
+    asked = {(flag, "slurm") for flag in _PROFILE_FLAGS} & set(pairwise(arguments))
+    replaced = Path("slurm").exists() or any(re.match(r"--executor|-e", a) for a in arguments)
+    if asked and not replaced and not find_spec("snakemake_executor_plugin_slurm"):
+        raise InputError(
+            "The profile slurm needs Snakemake's SLURM executor plugin. Install sphereshift with "
+            "its extra `slurm`: pip install '.[slurm]' in the checkout."
+        )
 
 
 def _profiles() -> list[str]:
