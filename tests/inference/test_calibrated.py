@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from ready_curves import ready_curves
+from scipy import linalg
 
 from sphereshift import InputError, detect
 from sphereshift.curves.geometry import Geometry
-from sphereshift.inference.calibrated.nuisance import Nuisance
+from sphereshift.inference.calibrated.nuisance import Nuisance, _pivots
 from sphereshift.inference.calibrated.resample import PILOT_RESAMPLES, resample
 from sphereshift.inference.calibrated.run import calibrated_test
 from sphereshift.inference.calibrated.scan import Scan
@@ -170,3 +171,20 @@ def test_too_many_covariates_are_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(InputError, match="degrees of freedom"):
         detect(ready_curves(rng.normal(size=(4, 5, 3))), covariates=list(rng.normal(size=(2, 5))))
+
+
+@given(st.integers(6, 40), st.floats(0.01, 100), st.floats(-2000, 2000))
+def test_rounding_does_not_decide_the_resamples_under_a_trend(periods, slope, start):
+    trend = np.arange(periods, dtype=float)[:, None]
+    first, second = (
+        Nuisance(column).draw(np.random.default_rng(0), "permutation")
+        for column in (trend, start + slope * trend)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-8)
+
+
+@given(st.integers(8, 40), st.integers(1, 3), st.integers(0, 999))
+def test_without_ties_the_pivots_are_lapacks(periods, columns, seed):
+    nuisance = Nuisance(np.random.default_rng(seed).normal(size=(periods, columns)))
+    expected = linalg.qr(nuisance.projector, mode="r", pivoting=True)[1][: nuisance.degrees]
+    assert _pivots(nuisance.projector, nuisance.degrees) == list(expected)

@@ -11,6 +11,21 @@ from sphereshift.errors import InputError
 FEWEST_DEGREES = 3
 
 
+def _pivots(projector: np.ndarray, count: int) -> list[int]:
+    """The first columns that a pivoted QR factorization takes, with ties going to the earliest.
+
+    A constant or a trend makes exact ties. LAPACK leaves them to rounding, so that one seed would
+    give other resamples on another processor.
+    """
+    rest, chosen = projector.copy(), []
+    for _ in range(count):
+        lengths = np.diag(rest)
+        pivot = int(np.argmax(lengths >= lengths.max() - 1e-9))
+        rest -= np.outer(rest[pivot], rest[pivot] / lengths[pivot])
+        chosen.append(pivot)
+    return chosen
+
+
 @dataclass(frozen=True)
 class Nuisance:
     """`regressors` (period, column), beside the constant that is always there."""
@@ -62,7 +77,7 @@ class Nuisance:
     @cached_property
     def _residual_basis(self) -> np.ndarray:
         """The orthonormal basis of the residuals that is closest to single periods (Theil's)."""
-        kept = linalg.qr(self.projector, mode="r", pivoting=True)[1][: self.degrees]
+        kept = _pivots(self.projector, self.degrees)
         left, _, right = np.linalg.svd(self.projector[:, kept], full_matrices=False)
         return left @ right
 
