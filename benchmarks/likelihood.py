@@ -18,12 +18,12 @@ import numba
 import numpy as np
 from matern_field import Parameters, Sample, draw
 from our_work import GRID, KINDS, NEIGHBOURS, REPLICATES, TRUTH, evaluation, whole_fit
-from threadpoolctl import threadpool_limits
 
 from sphereshift.curves.geometry import EARTH_RADIUS_KM
 from sphereshift.files import write_json
 from sphereshift.model.fit import length_scales
 from sphereshift.model.predict import predict_scores
+from sphereshift.model.threads import serial_blas
 
 
 def timed(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
@@ -120,7 +120,7 @@ def main() -> None:
     arguments = parser.parse_args()
     sample = draw(*((24, 12) if arguments.quick else GRID), REPLICATES, TRUTH)
     print("Timing sphereshift", file=sys.stderr)
-    with threadpool_limits(1, user_api="blas"):
+    with serial_blas():
         result = ours(sample, arguments.threads)
     report: dict[str, Any] = {
         "data": "synthetic",

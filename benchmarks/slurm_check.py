@@ -10,7 +10,6 @@ from pathlib import Path
 import yaml
 from loopback_servers import serving
 from workflow_runs import (
-    ROOT,
     assert_undisturbed,
     contents,
     finished_copy,
@@ -20,12 +19,14 @@ from workflow_runs import (
     with_faults,
 )
 
+from sphereshift.config.bundle import PROFILES
+
 TARGETS = [
     "simulation",
     *(f"results/tiny/{name}" for name in ("summary.txt", "figures", "report.html")),
 ]
 PROFILE = [
-    *("--profile", str(ROOT / "workflow/profiles/slurm")),
+    *("--profile", str(PROFILES / "slurm")),
     *("--slurm-status-command", "squeue", "--slurm-no-account"),
     *("--slurm-init-seconds-before-status-checks", "3", "--seconds-between-status-checks", "3"),
 ]
@@ -46,7 +47,7 @@ def check(folder: Path, elsewhere: Path) -> None:
     listing = subprocess.check_output(queue, text=True)
     print(*map(str.rstrip, listing.splitlines()), sep="\n")
     jobs = [line.split() for line in listing.splitlines()[1:]]
-    groups = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())["groups"]
+    groups = yaml.safe_load((PROFILES / "slurm/config.yaml").read_text())["groups"]
     assert run.rules >= set(groups), "a grouped rule did not run"
     first, retry = (job for job in jobs if "model" in job[-1])
     assert (first[1], retry[1]) == ("FAILED", "COMPLETED")

@@ -17,9 +17,9 @@ import numba
 import numpy as np
 from matern_field import draw
 from our_work import GRID, KINDS, REPLICATES, TRUTH, evaluation, whole_fit
-from threadpoolctl import threadpool_limits
 
 from sphereshift.files import write_json
+from sphereshift.model.threads import serial_blas
 
 ROUNDS = 41
 # As in a fit, evaluations follow each other without a pause.
@@ -54,7 +54,7 @@ def main() -> None:
     }
     seconds = np.empty((1 + ROUNDS, len(cases), 2))
     works, rng = list(cases.values()), np.random.default_rng(0)
-    with threadpool_limits(1, user_api="blas"):
+    with serial_blas():
         for row in seconds:
             for case in rng.permutation(len(works)):
                 for threads in rng.permutation([1, 2]).tolist():

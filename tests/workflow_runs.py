@@ -22,7 +22,6 @@ import yaml
 from sphereshift.parquet import read_table
 
 ROOT = Path(__file__).resolve().parents[1]
-DEFAULT_CONFIG = ROOT / "config/config.yaml"
 AWKWARD_NAME = """it's a "{run}" folder"""
 MEMBER = "results/tiny/members/member1"
 TINY = {
@@ -56,10 +55,14 @@ class Run:
     output: str
 
     @property
+    def planned(self):
+        """Each planned job's rule and outputs, leaving out the targets."""
+        return re.findall(r"^ *(?:local)?rule (\w+):\n(?: .*\n)*? +output: (.*)", self.output, re.M)
+
+    @property
     def jobs(self):
-        """How many jobs of each rule were planned, leaving out the targets."""
-        found = re.findall(r"^ *(?:local)?rule (\w+):\n(?: .*\n)*? +output:", self.output, re.M)
-        return Counter(found)
+        """How many jobs of each rule were planned."""
+        return Counter(rule for rule, _ in self.planned)
 
     @property
     def rules(self):

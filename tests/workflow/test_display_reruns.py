@@ -1,10 +1,10 @@
 """What redraws figures and reports. Dry runs in the default run's folder show it."""
 
-import re
-
 import pytest
 import yaml
-from workflow_runs import DEFAULT_CONFIG, edit, installed_copy, snakemake
+from workflow_runs import edit, installed_copy, snakemake
+
+from sphereshift.config.bundle import DEFAULT_CONFIG
 
 DATASETS = ("ensemble", "ensemble_long_periods", "temperature", "aerosol")
 BOTH = ("draw_figures", "write_report")
@@ -12,10 +12,8 @@ BOTH = ("draw_figures", "write_report")
 
 def planned(folder, config, **options):
     """Each planned job's rule, and the folder under `results/` that it writes to."""
-    output = snakemake(folder, config, "--dry-run", **options).output
-    return set(
-        re.findall(r"^(?:local)?rule (\w+):\n(?: .*\n)*? +output: results/(\w+)", output, re.M)
-    )
+    run = snakemake(folder, config, "--dry-run", **options)
+    return {(rule, outputs.removeprefix("results/").split("/")[0]) for rule, outputs in run.planned}
 
 
 def each(rules, datasets):

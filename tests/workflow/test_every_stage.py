@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 from loopback_servers import serving
 from workflow_runs import (
-    DEFAULT_CONFIG,
     EVERY_STAGE,
     MEMBER,
     ROOT,
@@ -22,6 +21,7 @@ from workflow_runs import (
     with_faults,
 )
 
+from sphereshift.config.bundle import DEFAULT_CONFIG
 from sphereshift.curves.stored import open_curves
 from sphereshift.files import read_json
 from sphereshift.parquet import read_table

@@ -7,8 +7,9 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
-from workflow_runs import DEFAULT_CONFIG, MEMBER, finished_copy, plan, snakemake, tiny, with_faults
+from workflow_runs import MEMBER, finished_copy, plan, snakemake, tiny, with_faults
 
+from sphereshift.config.bundle import DEFAULT_CONFIG
 from sphereshift.launch import snakemake_command
 
 
