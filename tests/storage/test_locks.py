@@ -4,8 +4,12 @@ import fcntl
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import permutations
+from pathlib import Path
 
 import pytest
 
@@ -93,3 +97,42 @@ def test_a_live_holder_keeps_its_lock_against_a_node_without_flock(tmp_path, mon
         break_flock(monkeypatch, 524)
         with pytest.raises(BusyError), exclusive(lock, "it", wait=0):
             pass
+
+
+NOBODY = 65534
+AS_USER = """
+import fcntl, os, sys
+from sphereshift.storage.locks import BusyError, exclusive
+
+os.umask(int(sys.argv[3]))
+os.setuid(int(sys.argv[2]))
+try:
+    with exclusive(sys.argv[1], "it", wait=0):
+        print("in", flush=True)
+        sys.stdin.read()
+except BusyError:
+    print("busy")
+"""
+
+
+@contextmanager
+def asking(lock, user, umask):
+    """What a user's process says of the lock. It keeps that until it is killed, after the block."""
+    command = [sys.executable, "-c", AS_USER, lock, str(user), str(umask)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            yield process.stdout.readline().decode().strip()
+        finally:
+            process.kill()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as two users")
+@pytest.mark.parametrize("umask", [0o022, 0o077])
+def test_two_users_who_share_a_folder_never_both_enter(umask):
+    """The lock file belongs to the first, and the second may not write it."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        lock = Path(folder, ".lock")
+        for holder, other in permutations([NOBODY, NOBODY - 1]):
+            with asking(lock, holder, umask) as first, asking(lock, other, umask) as second:
+                assert (first, second) == ("in", "busy")

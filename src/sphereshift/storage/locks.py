@@ -23,6 +23,7 @@ from sphereshift.storage.files import PathLike
 # All in seconds.
 HEARTBEAT, SILENCE = 5.0, 60.0
 POLL, REPORT_EVERY = 0.1, 300.0
+_NO_FLOCK = "-no-flock"
 
 logger = logging.getLogger(__name__)
 
@@ -89,7 +90,11 @@ def _is_silent(path: Path, touched: float) -> bool:
 
 
 class _Marker:
-    """A file that names its holder: the process number, the machine and a random token."""
+    """A file that names its holder: the process number, the machine and a random token.
+
+    The token ends in `_NO_FLOCK` if the holder got no `flock`, as when the lock file is another
+    user's. Only of other holders does a free `flock` prove that they are gone.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -109,14 +114,15 @@ class _Marker:
     def _is_abandoned(self, has_flock: bool) -> bool:
         words, touched = self._read()
         is_local = len(words) == 3 and words[0].isdecimal() and words[1] == _machine()
-        if is_local and (has_flock or _is_gone(int(words[0]))):
+        lost_flock = is_local and has_flock and not words[2].endswith(_NO_FLOCK)
+        if lost_flock or (is_local and _is_gone(int(words[0]))):
             return True
         return _is_silent(self.path, touched)
 
     def _clear_if_abandoned(self, has_flock: bool) -> None:
         """Waiters take turns at this, or one could remove the marker that another just made."""
         turn = self.path.with_name(f"{self.path.name}.clearing")
-        with suppress(FileNotFoundError, FileExistsError):
+        with suppress(FileNotFoundError, FileExistsError, PermissionError):
             if not self._is_abandoned(has_flock):
                 return
             if turn.exists() and _is_silent(turn, turn.stat().st_mtime):
@@ -133,9 +139,11 @@ class _Marker:
         self._clear_if_abandoned(has_flock)
         try:
             with self.path.open("x", encoding="utf-8") as file:
-                file.write(self._text)
+                file.write(self._text if has_flock else self._text + _NO_FLOCK)
         except FileExistsError:
             return False
+        with suppress(OSError):
+            self.path.chmod(0o644)  # for other users, whatever the umask
         released = threading.Event()
         held.callback(self._release)
         held.callback(released.set)
@@ -149,7 +157,7 @@ class _Marker:
 
     def _release(self) -> None:
         with suppress(OSError):
-            if self._read()[0] == self._text.split():
+            if " ".join(self._read()[0]).startswith(self._text):
                 self.path.unlink()
 
 
