@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from sphereshift.model.jit import compiled
 from sphereshift.model.threads import distribute
 
 LEAF_SIZE = 16
@@ -70,7 +71,7 @@ def _to_box(points: np.ndarray, i: int, boxes: np.ndarray, node: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _rank(
     points: np.ndarray,
     boxes: np.ndarray,
@@ -123,7 +124,7 @@ def max_min_rank(tree: Tree) -> np.ndarray:
     return rank
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _search(
     points: np.ndarray,
     boxes: np.ndarray,

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from sphereshift.curves.record import Record
+from sphereshift.model.jit import compiled
 
 YEAR_DAYS = 365.25
 MONTH_DAYS = YEAR_DAYS / 12
@@ -133,7 +133,7 @@ class Steps:
         return _means(values, np.searchsorted(self.slots, np.arange(len(self) + 1)))
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _means(values: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     shape = (len(values), len(firsts) - 1)
     means, counts = np.empty(shape), np.empty(shape, np.float32)

@@ -20,8 +20,9 @@ from numba import njit
 from sphereshift.inference.calibrated.simd import DOUBLE_LANES as LANES
 from sphereshift.inference.calibrated.simd import if_greater, load, sqrt, store
 from sphereshift.inference.calibrated.simd import repeat_double as repeat
+from sphereshift.model.jit import compiled
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_kernel = compiled(error_model="numpy")
 _inline = njit(forceinline=True, error_model="numpy")
 # Five values, each for every lane.
 State = tuple[Any, Any, Any, Any, Any]

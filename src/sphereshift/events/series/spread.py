@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from math import lgamma
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import median_filter
+
+from sphereshift.model.jit import compiled
 
 # A departure from the median of five steps is an outlier beyond this many standard deviations, if
 # it is also this many times the way from that median to the far side of the five.
@@ -29,7 +30,7 @@ FEWEST_POOLED = 8
 # The gain in log likelihood for which the spread is let change with the season.
 LEAST_GAIN = 2.0
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_kernel = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @dataclass(frozen=True)

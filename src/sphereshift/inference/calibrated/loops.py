@@ -1,9 +1,6 @@
 """Compiled inner loops of the scan. `scan.py` has the formulas."""
 
-from collections.abc import Callable
-
 import numpy as np
-from numba import njit
 
 from sphereshift.inference.calibrated.simd import (
     LANES,
@@ -15,13 +12,12 @@ from sphereshift.inference.calibrated.simd import (
     sqrt,
     store,
 )
+from sphereshift.model.jit import compiled
 
 # Added to every variance, as a share of the total: above float32 rounding, far below any noise.
 RIDGE = 1e-6
 
-_compiled: Callable[[Callable], Callable[..., None]] = njit(
-    cache=True, nogil=True, error_model="numpy"
-)
+_compiled = compiled(error_model="numpy")
 
 
 @_compiled

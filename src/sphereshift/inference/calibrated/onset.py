@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 
 from sphereshift.curves.curves import Curves
 from sphereshift.curves.timeline import Timeline
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.scores import map_curves
 from sphereshift.inference.shapes import shape_named
+from sphereshift.model.jit import compiled
 from sphereshift.model.windows import Windows
 
 _ROUNDS = 3
@@ -33,7 +33,7 @@ def _expected(
     return effect, cycle - cycle.mean(axis=1, keepdims=True)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _refine(
     block: np.ndarray,
     means: np.ndarray,

@@ -1,8 +1,7 @@
 """Numba types for values that are computed together: `LANES` float32 or `DOUBLE_LANES` float64.
 
 Numba's own vectorizer keeps the sums of short inner loops in memory, which makes the scans several
-times slower. LLVM maps these types to whatever vector width the processor has. Numba's cache does
-not see this file: after changing it, delete the `__pycache__` of the modules that import it.
+times slower. LLVM maps these types to whatever vector width the processor has.
 """
 
 import operator

@@ -1,7 +1,6 @@
 """The compiled loops of the likelihoods: covariances of pairs, and Vecchia's conditionals.
 
-They share a file because Numba's cache notices a change only in a function's own file. Scores
-are standardized. Unless a `Field` brings its own variances, every variance is 1 and a pair's
+Scores are standardized. Unless a `Field` brings its own variances, every variance is 1 and a pair's
 `amplitude` is the product of its two signal standard deviations.
 """
 
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from sphereshift.model.jit import compiled
 from sphereshift.model.spatial.matern import CELL_BITS, FRACTION_BITS, MaternTable
 
 # Conditionals factorized side by side, one to a lane of the processor's vector registers.
@@ -23,7 +23,7 @@ VARIANCE_ROWS = 5
 
 # No fastmath: with it, kernels that call each other round differently when they are freshly
 # compiled than when they come from the cache. NaN, which reports a failed factorization, survives.
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiled(error_model="numpy")
 
 
 class Pairs(NamedTuple):

@@ -3,9 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas, lapack
 
+from sphereshift.model.jit import compiled
 from sphereshift.model.spatial.compiled import Field, fill_covariances, row_count
 from sphereshift.model.spatial.covariance import Family
 from sphereshift.model.spatial.optimizer import Evaluation
@@ -19,7 +19,7 @@ def _triangle(n: int) -> np.ndarray:
     return np.column_stack(np.triu_indices(n)).astype(np.uint32)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _unpack(packed: np.ndarray, out: np.ndarray) -> None:
     """Fill the upper triangles of `out` (matrix, n, n): to LAPACK, the lower of the transposes."""
     for matrix in range(len(out)):

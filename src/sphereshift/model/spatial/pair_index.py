@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from sphereshift.model.jit import compiled
 from sphereshift.model.spatial.compiled import LANES
 from sphereshift.model.threads import map_blocks
 
@@ -32,13 +32,13 @@ class PairIndex:
         return amplitude
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _multiply_ends(values: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
     for pair in range(len(ends)):
         out[pair] = values[ends[pair, 0]] * values[ends[pair, 1]]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _number_pairs(
     members: np.ndarray, table: np.ndarray, keys: np.ndarray, slots: np.ndarray
 ) -> int:

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from sphereshift.model.jit import compiled
 from sphereshift.model.threads import map_blocks
 
 # The relative residual. Its effect is far below the error of the approximation itself.
@@ -68,7 +69,7 @@ def _reduce_row(_: Any, rows: Any, i: Any, a: Any, b: Any, count: Any, scale: An
     return types.void(rows, *[types.intp] * 5), generate
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def fill_factor(covariances: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
     """A row of `out` takes the last row of L^-1, reversed, for one set of unit-variance members.
 
@@ -104,7 +105,7 @@ def fill_factor(covariances: np.ndarray, slots: np.ndarray, out: np.ndarray) -> 
                 out[first + lane, size - 1 - a] = work[u + a, lane]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_gram(weights: np.ndarray, columns: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """`out += W'W x`, in one pass over W."""
     product = np.empty((1, WIDTH))
@@ -116,7 +117,7 @@ def _add_gram(weights: np.ndarray, columns: np.ndarray, x: np.ndarray, out: np.n
             _add_row(out, columns[i, k], weights[i, k], product, 0)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     total = np.zeros(WIDTH)
     for i in range(len(a)):
@@ -125,7 +126,7 @@ def _column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _combine(out: np.ndarray, a: np.ndarray, factors: np.ndarray, b: np.ndarray) -> None:
     for i in range(len(out)):
         for k in range(WIDTH):
