@@ -22,10 +22,17 @@ from _alone import keep_job, kept_job
 from _warm import hand_over
 
 from sphereshift.errors import ERROR_PREFIX, InputError
+from sphereshift.storage.environment import use_writable_cache
 
 _MAKE_ROOM = "Free some disk space or raise your quota, and run again."
 _SCRIPT = Path(sys.argv[0])
 _ALONE = _SCRIPT.resolve().parent == Path(__file__).resolve().parent and _SCRIPT.name[0] != "_"
+
+# Libraries read these as they load. Our files need no lock of HDF5's, as they appear by renaming.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+# No process that forks may have the thread that PyArrow's allocator would start.
+os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
+use_writable_cache()
 
 if _ALONE:
     builtins.snakemake = kept_job(_SCRIPT.name, sys.argv[1:])

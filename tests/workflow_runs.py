@@ -16,6 +16,7 @@ from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import xarray as xr
 import yaml
 
@@ -227,3 +228,14 @@ def with_site_code(folder, code):
     (folder / "sitecustomize.py").write_text(code)
     paths = [str(folder), os.environ.get("PYTHONPATH")]
     return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths))}
+
+
+def without_flock(folder, number):
+    """Variables under which `flock` fails with this errno in every program, as on some clusters."""
+    if sys.platform != "linux" or not shutil.which("cc"):
+        pytest.skip("breaking flock needs Linux and a C compiler")
+    code = f"#include <errno.h>\nint flock(int file, int how) {{ errno = {number}; return -1; }}\n"
+    library = str(folder / "no_flock.so")
+    build = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library]
+    subprocess.run(build, input=code, text=True, check=True)
+    return {"LD_PRELOAD": library}

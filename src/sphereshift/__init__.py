@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from sphereshift.errors import AnalysisWarning, InputError
 from sphereshift.moved import OldPathFinder
-from sphereshift.storage.environment import prepare as _prepare_environment
 
 if TYPE_CHECKING:
     from sphereshift.api import detect
@@ -24,15 +23,16 @@ _HOMES = {
 }
 
 sys.meta_path.insert(0, OldPathFinder)
-_prepare_environment()
 
 
 def __getattr__(name: str) -> Any:
     """Import a name on first use, so that a workflow job loads only what it needs."""
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name == "__version__":
+        return import_module(f"{__name__}.config.identity").versions()[__name__]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})

@@ -26,6 +26,7 @@ from sphereshift.launch import (
 from sphereshift.reading.messages import COVARIATE_AS_MAPPING
 from sphereshift.reading.paths import expand_paths
 from sphereshift.settings import TESTS, CalibrationSettings, ModelSettings, ReadSettings
+from sphereshift.storage.environment import use_writable_cache
 
 _DESCRIPTION = "Where on the globe a field changed, when, by how much and how surely."
 # Such as `level`, `datasets.T.model.components`, `period: year`, or `missing_values` to [-999].
@@ -273,6 +274,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tolerate_any_locale()
     if arguments is None:
         _skip_array_libraries()  # Only in a process of our own.
+        use_writable_cache()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         if arguments[:1] == ["run"]:

@@ -153,7 +153,7 @@ def test_ncwa_averages_over_the_tested_cells(written, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_a_cf_checker_has_no_complaint(written):
     suite = pytest.importorskip("compliance_checker.suite").CheckSuite()
-    suite.checkers = {"cf": pytest.importorskip("compliance_checker.cf.cf_1_8").CF1_8Check}
+    suite.checkers = {"cf": pytest.importorskip("compliance_checker.cf.cf_1_10").CF1_10Check}
     for file in written[2]:
         with suite.load_dataset(str(file)) as dataset:
             assert dataset.history

@@ -15,7 +15,7 @@ from sphereshift.errors import InputError
 from sphereshift.inference.outcome import Outcome
 from sphereshift.results.variables import outcome_dataset
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike
-from sphereshift.storage.netcdf import write_dataset
+from sphereshift.storage.netcdf import CF_VERSION, write_dataset
 
 KEYS = ("member", "test", "shape")
 _ABSENT_COORDINATES = {"zonal": ("lon",), "series": ("lat", "lon")}
@@ -128,7 +128,7 @@ def write_netcdf(runs: Sequence[Run], attrs: Mapping[Any, Any], path: PathLike) 
             dataset[name].data[index] = values.to_numpy()
     dataset["field_p_value"] = (KEYS, field_p_value, {"long_name": "p-value of no change anywhere"})
     dataset.attrs = {
-        "Conventions": "CF-1.10",
+        "Conventions": CF_VERSION,
         "title": f"Changepoints in {attrs['name']}",
         "history": "sphereshift: the results of every member, test and shape",
         "comment": " ".join(attrs["notes"]),

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike, check_format, damaged
-from sphereshift.storage.netcdf import explain_locking, write_dataset
+from sphereshift.storage.netcdf import CF_VERSION, open_netcdf, write_dataset
 
 _TIME = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
 _MEMBER_EVENT = "member_event"
@@ -24,7 +24,7 @@ def write_events(events: xr.Dataset, path: PathLike) -> None:
                 {"_FillValue": None} if name in events.coords else {}
             )
     stored.attrs = events.attrs | {
-        "Conventions": "CF-1.11",
+        "Conventions": CF_VERSION,
         "history": "sphereshift: the event search",
         FORMAT_KEY: FORMAT_VERSION,
     }
@@ -34,10 +34,7 @@ def write_events(events: xr.Dataset, path: PathLike) -> None:
 def read_events(path: PathLike) -> xr.Dataset:
     """Read `events.nc` as `find_events` returned it."""
     try:
-        with explain_locking(path):
-            events = xr.load_dataset(
-                path, engine="netcdf4", decode_times=False, decode_timedelta=False
-            )
+        events = open_netcdf(xr.load_dataset, path, decode_times=False, decode_timedelta=False)
     except (OSError, RuntimeError) as error:
         raise damaged(path, str(error)) from error
     events.attrs = {

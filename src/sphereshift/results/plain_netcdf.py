@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike
-from sphereshift.storage.netcdf import write_dataset
+from sphereshift.storage.netcdf import CF_VERSION, write_dataset
 
 FILL_VALUE = 1e20
 _AXES = {
@@ -132,7 +132,7 @@ def plain_attrs(variable: xr.Variable) -> dict[str, str]:
 def write_plain(dataset: xr.Dataset, attrs: Mapping[str, Any], path: PathLike) -> None:
     """Write `dataset` with those of `attrs` that are not empty."""
     stamped = dataset.copy()
-    stamped.attrs = {"Conventions": "CF-1.8", FORMAT_KEY: np.int32(FORMAT_VERSION)} | {
+    stamped.attrs = {"Conventions": CF_VERSION, FORMAT_KEY: np.int32(FORMAT_VERSION)} | {
         key: value for key, value in {**attrs, **dataset.attrs}.items() if value not in ("", None)
     }
     stamped.encoding["unlimited_dims"] = {"time", "event"} & set(dataset.dims)

@@ -1,7 +1,4 @@
-"""Settings that let HDF5, Numba and Snakemake work on clusters and in read-only containers.
-
-Those libraries read them as they load, so importing sphereshift calls `prepare` first.
-"""
+"""Cache folders for our own commands and jobs, where the home folder cannot be written."""
 
 import os
 import stat
@@ -9,24 +6,6 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-
-HDF5_LOCKING = "HDF5_USE_FILE_LOCKING"
-_HDF5_LOADED_FIRST = HDF5_LOCKING not in os.environ and "netCDF4" in sys.modules
-
-
-def prepare() -> None:
-    """Turn HDF5's file locks off unless the user chose, and see that caches can be written.
-
-    HDF5 refuses sound files where `flock` fails. Ours need no lock, as they appear by renaming.
-    """
-    os.environ.setdefault(HDF5_LOCKING, "FALSE")
-    with suppress(OSError):
-        _use_writable_cache()
-
-
-def hdf5_may_lock() -> bool:
-    """Whether HDF5 was told to lock files, or was loaded before `prepare` could tell it not to."""
-    return _HDF5_LOADED_FIRST or os.environ.get(HDF5_LOCKING) not in ("FALSE", "0")
 
 
 def _can_write(folder: Path) -> bool:
@@ -48,19 +27,24 @@ def _private_folder(folder: Path) -> Path:
     return Path(tempfile.mkdtemp(prefix=f"{folder.name}-"))
 
 
-def _use_writable_cache() -> None:
-    """If the user's cache folder cannot be written, use a temporary one that jobs share."""
+def use_writable_cache() -> None:
+    """If the user's cache folder cannot be written, point this process to a temporary one.
+
+    Numba, Matplotlib and Snakemake read these variables as they load, and jobs inherit them.
+    """
     if sys.platform == "win32":
         return
-    name = f"sphereshift-cache-{os.getuid()}"
-    on_mac = sys.platform == "darwin"
+    name, on_mac = f"sphereshift-cache-{os.getuid()}", sys.platform == "darwin"
     usual = "~/Library/Caches" if on_mac else "~/.cache"
     chosen = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)  # noqa: PTH111 (never raises)
     # A job on another node inherits the fallback's name, and must check that folder for itself.
     inherited = Path(chosen).name == name
     if not inherited and not chosen.startswith("~") and _can_write(Path(chosen, "numba")):
         return
-    fallback = str(_private_folder(Path(tempfile.gettempdir(), name)))
-    os.environ["XDG_CACHE_HOME"] = fallback
-    if on_mac:  # where Numba does not look at XDG_CACHE_HOME
-        os.environ.setdefault("NUMBA_CACHE_DIR", fallback)
+    with suppress(OSError):
+        fallback = str(_private_folder(Path(tempfile.gettempdir(), name)))
+        # Numba does not look at XDG_CACHE_HOME on a Mac, nor Matplotlib for its settings.
+        for variable in ("MPLCONFIGDIR", *["NUMBA_CACHE_DIR"] * on_mac):
+            if os.environ.get(variable, chosen) == chosen:
+                os.environ[variable] = fallback
+        os.environ["XDG_CACHE_HOME"] = fallback

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import xarray as xr
 
 from sphereshift.reading.messages import unreadable
-from sphereshift.storage.netcdf import explain_locking
+from sphereshift.storage.netcdf import open_netcdf
 
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
@@ -22,10 +22,9 @@ def recognizes(path: Path, head: bytes) -> bool:
 def open_groups(path: Path) -> dict[str, xr.Dataset]:
     """The file's groups by path."""
     check_whole(path)
-    with explain_locking(path):
-        return xr.open_groups(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-        )
+    return open_netcdf(
+        xr.open_groups, path, decode_times=False, decode_timedelta=False, cache=False
+    )
 
 
 def _classic_length(file: BinaryIO, version: int) -> int:

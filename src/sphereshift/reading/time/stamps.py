@@ -17,6 +17,7 @@ from sphereshift.reading.time.calendars import DAY, MONTH, Calendar
 from sphereshift.reading.time.dates import month_number, parse_dates
 from sphereshift.reading.time.eras import calendar_year, era_of, shown_era
 from sphereshift.settings import ReadSettings
+from sphereshift.storage.netcdf import open_netcdf
 
 _SINCE = re.compile(r" (?:since|after|from) ")
 _UNIT_SECONDS: dict[str, float] = {"day": DAY, "d": DAY, "hour": 3600, "hr": 3600, "h": 3600}
@@ -171,7 +172,7 @@ def _source_stamps_ends(axis: xr.Variable, name: str, source: str) -> bool | Non
     if not Path(source).is_file():
         return None
     try:
-        with xr.open_dataset(source, decode_times=False, engine="netcdf4") as dataset:
+        with open_netcdf(xr.open_dataset, source, decode_times=False) as dataset:
             bounds = _bounds(dataset, name) if name in dataset.variables else None
             if bounds is None:
                 return None

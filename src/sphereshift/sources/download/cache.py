@@ -12,7 +12,7 @@ import xarray as xr
 from sphereshift.errors import InputError
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, check_format
 from sphereshift.storage.locks import exclusive
-from sphereshift.storage.netcdf import explain_locking, write_dataset
+from sphereshift.storage.netcdf import CF_VERSION, open_netcdf, write_dataset
 
 # The NetCDF library is not thread-safe.
 NETCDF_LOCK = threading.RLock()
@@ -36,8 +36,8 @@ def load_whole(path: Path) -> xr.Dataset | None:
     if not path.exists():
         return None
     try:
-        with NETCDF_LOCK, explain_locking(path):
-            dataset = xr.load_dataset(path, engine="netcdf4")
+        with NETCDF_LOCK:
+            dataset = open_netcdf(xr.load_dataset, path)
         version = int(dataset.attrs[FORMAT_KEY])
     except InputError:
         raise
@@ -78,6 +78,6 @@ def save(dataset: xr.Dataset, path: Path) -> None:
         encoding[str(name)]["_FillValue"] = None
     for name in ("time", "time_bnds"):
         encoding[name].update(units="days since 1900-01-01", calendar="standard", dtype="int32")
-    stamped = dataset.assign_attrs({"Conventions": "CF-1.8", FORMAT_KEY: FORMAT_VERSION})
+    stamped = dataset.assign_attrs({"Conventions": CF_VERSION, FORMAT_KEY: FORMAT_VERSION})
     with NETCDF_LOCK:
         write_dataset(stamped, path, encoding)

@@ -12,7 +12,7 @@ from sphereshift.sources.download import cache, daily
 from sphereshift.sources.download.settings import NcepSettings
 from sphereshift.sources.download.transfer import TransientError, fetch_public
 from sphereshift.storage.files import PathLike
-from sphereshift.storage.netcdf import explain_locking
+from sphereshift.storage.netcdf import open_netcdf
 
 NAME = "NCEP/NCAR Reanalysis 1"
 FIRST_YEAR, LAST_DAY = 1948, date(2026, 3, 17)
@@ -54,8 +54,7 @@ def _read_level(file: Path, year: int, level: float) -> xr.DataArray:
     try:
         with (
             cache.NETCDF_LOCK,
-            explain_locking(file),
-            xr.open_dataset(file, engine="netcdf4", decode_times=times) as whole,
+            open_netcdf(xr.open_dataset, file, decode_times=times) as whole,
         ):
             air = whole.get("air")
             if air is None or set(air.dims) != set(DIMS) or not set(DIMS) <= set(air.coords):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sphereshift.sources.hsw.settings import OUTPUTS_PER_DAY
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION
-from sphereshift.storage.netcdf import write_dataset
+from sphereshift.storage.netcdf import CF_VERSION, write_dataset
 
 
 def write_temperature(
@@ -49,7 +49,7 @@ def write_temperature(
             "lat": ("lat", np.degrees(latitude), north),
             "lon": ("lon", np.degrees(longitude).round(10), east),
         },
-        attrs={"Conventions": "CF-1.10", FORMAT_KEY: FORMAT_VERSION, **attributes},
+        attrs={"Conventions": CF_VERSION, FORMAT_KEY: FORMAT_VERSION, **attributes},
     )
     encoding = {name: {"_FillValue": None} for name in dataset.variables}
     write_dataset(dataset, path, encoding)

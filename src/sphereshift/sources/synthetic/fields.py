@@ -11,7 +11,8 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.progress import progress
 from sphereshift.sources.hsw.settings import COUNTERFACTUAL
 from sphereshift.sources.synthetic.settings import SyntheticSettings
-from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike, atomic
+from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike
+from sphereshift.storage.netcdf import write_dataset
 
 LABEL = "Synthetic data"
 WAVES = 400
@@ -111,6 +112,5 @@ def generate(settings: SyntheticSettings, member: str, folder: PathLike) -> list
             {"sphereshift_label": LABEL, FORMAT_KEY: FORMAT_VERSION},
         )
         paths.append(Path(folder) / f"{first_year + k}.nc")
-        with atomic(paths[-1]) as scratch:
-            dataset.to_netcdf(scratch)
+        write_dataset(dataset, paths[-1], {})
     return paths
