@@ -17,7 +17,7 @@ import select
 import signal
 import socket
 import sys
-import warnings
+import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from importlib import import_module
@@ -26,7 +26,7 @@ from pathlib import Path
 from typing import Any
 
 ADDRESS = "SPHERESHIFT_WARM_SOCKET"
-ALWAYS_NEEDED = ("snakemake.iocontainers", "snakemake.logging", "_job", "numpy")
+ALWAYS_NEEDED = ("snakemake.iocontainers", "snakemake.logging", "_job", "numpy", "threadpoolctl")
 # What jobs that use a package go on to import as they run, where it is installed.
 IMPORTED_LATER = {
     "xarray": ("netCDF4", "dask.array", "pint"),
@@ -112,6 +112,7 @@ class _Fork:
         os.chdir(self.request["folder"])
         os.environ.clear()
         os.environ.update(self.request["environment"])
+        tempfile.tempdir = None
         sys.path[:] = self.request["path"]
         sys.argv[:] = [self.request["script"]]
         gc.enable()
@@ -150,9 +151,9 @@ def _next_fork(listener: socket.socket) -> _Fork | None:
                 request = json.loads(text.readline())
             if request["installation"] == _installation():
                 _preload(_imported_by(Path(request["folder"], request["script"])))
-                with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                    if os.fork() == 0:
-                        return _Fork(line, streams, request)
+                # A fork would inherit another thread's locks, and nobody to release them.
+                if len(list(Path("/proc/self/task").iterdir())) == 1 and os.fork() == 0:
+                    return _Fork(line, streams, request)
         line.close()
         for stream in streams:
             os.close(stream)
@@ -164,15 +165,16 @@ def _next_fork(listener: socket.socket) -> _Fork | None:
 
 def serve(listener: socket.socket, usage_file: Path) -> None:
     """Serve until standard input closes. Each job adds its memory and CPU time to `usage_file`."""
-    fork = None
-    # Registered before any import, so that it is called after all that a library registers.
-    atexit.register(lambda: fork.report(usage_file) if fork else os._exit(0))
+    # Called after all that a library registers, to skip Python's slow freeing of every module.
+    atexit.register(os._exit, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
     _preload(ALWAYS_NEEDED)
     fork = _next_fork(listener)
     listener.close()
     if fork:
+        # The job's own clean-up runs before this, and the warm process's never does.
+        atexit.register(fork.report, usage_file)
         fork.run()
     else:
         with suppress(ChildProcessError):

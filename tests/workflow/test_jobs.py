@@ -1,5 +1,6 @@
 """How jobs start: from the warm process, by themselves, and by hand."""
 
+import json
 import os
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from workflow_runs import (
     tiny,
     undisturbed,
     with_site_code,
+    without_flock,
 )
 
 from sphereshift.errors import ERROR_PREFIX
@@ -111,6 +113,55 @@ def test_jobs_that_start_by_themselves_write_the_same_bytes(tmp_path):
     snakemake(tmp_path, tiny(), "changepoints", env=os.environ | {COLD_START: "1"})
     assert_undisturbed(tmp_path)
     assert contents(tmp_path / "results/tiny") == contents(undisturbed() / "results/tiny")
+
+
+_WATCH = """
+import json, os, sys, tempfile
+
+def note(event, arguments):
+    if event == "os.fork" and sys.argv[0].endswith("_warm.py"):
+        seen = {"threads": len(os.listdir("/proc/self/task"))}
+    elif event == "os.rename" and ".partial-" in str(arguments[0]):
+        seen = {"forked": "_warm.py" in str(sys.orig_argv), "tmp": tempfile.gettempdir()}
+        if matplotlib := sys.modules.get("matplotlib"):
+            seen["matplotlib"] = os.path.isdir(matplotlib.get_configdir())
+    else:
+        return
+    with open("seen", "a") as file:
+        print(json.dumps(seen), file=file)
+
+sys.addaudithook(note)
+"""
+
+
+@only_linux
+def test_forks_have_one_thread_their_own_tmpdir_and_spare_each_others_folders(folder):
+    """Without a home, Matplotlib makes a temporary folder, and removes it as Python exits."""
+    (folder / "home").touch()
+    (scratch := folder.parent / "scratch").mkdir()
+    env = with_site_code(folder / "site", _WATCH)
+    env |= {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "cache")}
+    env = {k: v for k, v in env.items() if k not in ("MPLCONFIGDIR", "XDG_CONFIG_HOME")}
+    snakemake(folder, tiny(), "--default-resources", f"tmpdir='{scratch}'", env=env)
+    seen = pd.DataFrame(map(json.loads, (folder / "seen").read_text().splitlines()))
+    assert {name: set(seen[name].dropna()) for name in seen} == {
+        "threads": {1},
+        "forked": {True},
+        "tmp": {str(scratch)},
+        "matplotlib": {True},
+    }
+
+
+@pytest.mark.slow
+def test_the_command_runs_without_flock_and_without_a_home(tmp_path):
+    (tmp_path / "home").touch()
+    (tmp_path / "settings.yaml").write_text(json.dumps(tiny()))
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "HDF5_"))}
+    env |= without_flock(tmp_path, 524) | {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
+    main = "from sphereshift.cli import main; main()"
+    arguments = ["run", "changepoints", "--cores", "1", "--configfile", "settings.yaml"]
+    subprocess.run([sys.executable, "-c", main, *arguments], cwd=tmp_path, env=env, check=True)
+    assert_undisturbed(tmp_path)
 
 
 def alone(folder, script, *arguments):
