@@ -17,6 +17,7 @@ from sphereshift.results.exports import write_plain_events, write_plain_maps
 from sphereshift.results.plain_netcdf import decimal_years
 
 LAT, LON = np.array([60.0, 20, -20, -60]), np.array([180.0, 270, 0, 90, 135])
+UNITS = {"size": "K", "change": "K", "trend": "K / (10 year)"}
 
 
 def east(lon, lat):
@@ -96,6 +97,8 @@ def write_events(layout, folder, onsets):
         },
         attrs={"name": "T", "units": "K", "label": "", "significance": 0.05, "field_p_value": 0.1},
     )
+    for name, variable in events.data_vars.items():
+        variable.attrs = {"long_name": f"the {name}", "units": UNITS.get(name)}
     write_plain_events(events, folder)
     return sorted(folder.iterdir())
 
@@ -164,11 +167,12 @@ def test_a_cf_checker_has_no_complaint(written):
 
 def test_events_lie_at_their_onsets_and_an_earlier_list_does_not_stay(tmp_path):
     layout = GRIDS["regular"][0]
-    listed, maps, _ = write_events(layout, tmp_path / "e", ONSETS)
+    listed, maps, trend = write_events(layout, tmp_path / "e", ONSETS)
     stamps = ["0850-03-01T00:00:00", "1991-07-01T00:00:00", "1991-07-01T00:00:01"]
     for file in (listed, maps):
         assert tool("cdo", "-s", "showtimestamp", file).split() == stamps
     assert load(maps)["event_count"].max() == 2
+    assert load(trend)["trend"].attrs == {"long_name": "the trend", "units": UNITS["trend"]}
     maps, trend = write_events(layout, tmp_path / "e", ONSETS[:0])
     none = load(maps)
     assert (none.number_of_events, none["event_count"].max(), trend.name) == (0, 0, "trend_map.nc")

@@ -12,29 +12,12 @@ from sphereshift.results.changepoints import Run
 from sphereshift.results.plain_netcdf import PlainGrid, as_numbers, plain_attrs, write_plain
 from sphereshift.storage.files import PathLike, atomic
 
-_EVENT_MAPS = {
-    "change": "peak change",
-    "p_bh": "p-value adjusted for the false discovery rate (Benjamini-Hochberg)",
-    "local_onset": "start of the first changed step at this place",
-    "in_region": "1 inside the event's region, 0 outside",
-}
-_TREND_MAPS = {
-    "trend": "change per decade, net of events",
-    "trend_p_bh": "p-value of the trend, adjusted for the false discovery rate",
-}
-_EVENT_LIST = {
-    "onset": "start of the first changed step",
-    "onset_low": "lower confidence bound of onset",
-    "onset_high": "upper confidence bound of onset",
-    "peak": "time of the peak",
-    "p_value": "p-value, allowing for the whole search",
-    "size": "peak change of the mean over the event's region",
-    "size_low": "lower confidence bound of size",
-    "size_high": "upper confidence bound of size",
-    "region_share": "share of the analysed area that is in the event's region",
-    "significant_share": "share of the analysed area with a significant change",
-}
-_IN_DATA_UNITS = ("change", "trend", "size", "size_low", "size_high")
+_EVENT_MAPS = ("change", "p_bh", "local_onset", "in_region")
+_TREND_MAPS = ("trend", "trend_p_bh")
+_EVENT_LIST = (
+    *("onset", "onset_low", "onset_high", "peak", "p_value"),
+    *("size", "size_low", "size_high", "region_share", "significant_share"),
+)
 _SECONDS_PER_DAY = 86_400
 
 
@@ -86,16 +69,9 @@ def _event_axis(onsets: np.ndarray) -> tuple[str, xr.Variable]:
     return "time", xr.Variable("time", seconds / _SECONDS_PER_DAY, attrs)
 
 
-def _named(events: xr.Dataset, long_names: Mapping[str, str]) -> dict[str, xr.Variable]:
-    """Those of the variables that `events` has, with their long names and units."""
-    units = dict.fromkeys(_IN_DATA_UNITS, events.attrs["units"])
-    return {
-        name: xr.Variable(
-            events[name].dims, events[name].data, {"long_name": text, "units": units.get(name)}
-        )
-        for name, text in long_names.items()
-        if name in events
-    }
+def _named(events: xr.Dataset, names: Sequence[str]) -> dict[str, xr.Variable]:
+    """Those of the variables that `events` has. They bring their long names and units."""
+    return {name: events[name].variable for name in names if name in events}
 
 
 def write_plain_events(events: xr.Dataset, folder: PathLike) -> None:
