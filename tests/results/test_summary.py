@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from made_up_events import events_of
 from made_up_results import curves_on, globe, results_of
 
-from sphereshift.inference import notes
-from sphereshift.reading.messages import NOTABLE
+from sphereshift.notes import Kind, Note, kinds_of
 from sphereshift.results import phrases
 from sphereshift.results.summary import answer, event_summary, summary
 
@@ -116,7 +115,8 @@ def test_a_trend_is_not_told_as_a_step():
 
 
 def test_only_the_caveats_that_bear_on_the_finding_are_kept():
-    reach, floor = f"{notes.REJECTION_MEANS} within 900 km.", f"p {notes.CANNOT_REACH} 0.1."
+    reach, floor = Note("Within 900 km.", Kind.REJECTION_MEANS), Note("p > 0.1.", Kind.OUT_OF_REACH)
+    said = ["A fit cannot fall below a bound.", reach, Note(f"b: {reach}", reach.kind), floor]
     for step, planted, kept in [
         ((2, 10, 1.0), [], (reach,)),
         (None, [], (floor,)),
@@ -124,13 +124,19 @@ def test_only_the_caveats_that_bear_on_the_finding_are_kept():
         ((6, 10, 1.0), PINATUBO, ()),
     ]:
         table = table_with(step)
-        table.attrs["notes"] = ["A fit ended on a bound.", reach, f"b: {reach}", floor]
+        table.attrs |= {"notes": list(map(str, said)), "note_kinds": kinds_of(said)}
         assert answer(events_of(CURVES, planted), table).caveats == kept
 
 
-def test_what_reading_left_out_is_said():
-    note = f"1990 {NOTABLE[0]}."
-    events = events_of(CURVES, PINATUBO, reading_notes=f"Levels are in hPa.\n{note}")
+@pytest.mark.parametrize(
+    ("note", "stored"),
+    [
+        ("1990 is gone.", {"note_kinds": '{"1990 is gone.": ["data_in_doubt", ""]}'}),
+        ("Taken as missing: 3 values.", {}),  # as release 0.2.0 stored it
+    ],
+)
+def test_what_reading_left_out_is_said(note, stored):
+    events = events_of(CURVES, PINATUBO, reading_notes=f"Levels are in hPa.\n{note}", **stored)
     assert answer(events).caveats == (note,)
 
 

@@ -11,6 +11,7 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
 from sphereshift.curves.views import Rows
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,10 @@ class Record:
                 f"{self.origin}: no location is usable, as each has too many gaps. Raise "
                 "`max_missing`, or leave it out."
             )
-        note = (
+        note = Note(
             f"Not searched (too many gaps): {self.over_limit.sum():,} of {len(kept):,} locations. "
-            "Raise `max_missing`, or leave it out."
+            "Raise `max_missing`, or leave it out.",
+            Kind.DATA_IN_DOUBT,
         )
         return replace(
             self,

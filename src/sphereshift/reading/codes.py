@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.reading.messages import about, counted
 from sphereshift.reading.units import same_units
 from sphereshift.settings import ReadSettings
@@ -172,13 +173,20 @@ class Blanking:
     @property
     def notes(self) -> list[str]:
         """What was blanked beyond plain fill values, and which listed codes were never met."""
-        notes = [f"{what}: {counted(n, 'value')}." for what, n in self._counts.items() if what]
+        notes: list[str] = [
+            Note(f"{what}: {counted(n, 'value')}.", Kind.DATA_IN_DOUBT)
+            for what, n in self._counts.items()
+            if what
+        ]
         if idle := [
             code for code in self.settings.missing_values or () if code not in self._matched
         ]:
             notes.append(
-                f"No value matches {', '.join(map(_spelled, idle))} of `missing_values`, unless "
-                "the file already declares it as missing."
+                Note(
+                    f"No value matches {', '.join(map(_spelled, idle))} of `missing_values`, "
+                    "unless the file already declares it as missing.",
+                    Kind.DATA_IN_DOUBT,
+                )
             )
         return notes
 

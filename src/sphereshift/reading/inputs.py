@@ -17,6 +17,7 @@ from sphereshift.curves.curves import Curves
 from sphereshift.curves.record import Record
 from sphereshift.curves.timeline import Timeline
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.reading.build import curves_of_plan, record_in_memory
 from sphereshift.reading.covariates import align_covariate, dated_array, read_covariates
 from sphereshift.reading.formats import TABLE_KINDS, file_kind
@@ -285,5 +286,5 @@ def record_covariates(
         first = f", the first on {record.starts[bare[0]].astype('M8[D]')}" if record.dated else ""
         note = f"A covariate lacks {len(bare):,} of the {record.n_steps:,} steps{first}."
         note += " They are not searched."
-        record = replace(record, notes=(*record.notes, note))
+        record = replace(record, notes=(*record.notes, Note(note, Kind.DATA_IN_DOUBT)))
     return record, aligned

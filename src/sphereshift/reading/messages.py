@@ -9,18 +9,6 @@ from sphereshift.errors import InputError
 COVARIATE_AS_MAPPING = "Give the covariate as a mapping"
 # The attribute by which a format says why one variable of a file cannot be analysed.
 REFUSAL = "sphereshift_refusal"
-# Phrases of the notes that a summary should show: data were dropped, or their meaning was guessed.
-NOTABLE = (
-    "Not tested (too many gaps)",
-    "Not searched (too many gaps)",
-    "A covariate lacks",
-    "Left out, as",
-    "Taken as missing",
-    "Kept, although outside",
-    "No value matches",
-    "have no units and are taken as",
-    "which read as its fill value",
-)
 
 
 class LocatedError(InputError):

@@ -14,6 +14,7 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
 from sphereshift.curves.record import Stamping
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.progress import progress
 from sphereshift.reading.formats import TABLE_KINDS, file_kind
 from sphereshift.reading.grids.axes import choose_variable
@@ -283,8 +284,11 @@ def _join_times(
     brief = (widths > 0) & (widths < 0.8 * np.median(widths))
     if step.months and brief.any() and not odd_stretches(seconds, step):
         notes.append(
-            "Left out, as their time bounds cover only part of a step: "
-            f"{listing(map(calendar.text, seconds[brief]), 6)}."
+            Note(
+                "Left out, as their time bounds cover only part of a step: "
+                f"{listing(map(calendar.text, seconds[brief]), 6)}.",
+                Kind.DATA_IN_DOUBT,
+            )
         )
         seconds, sources, widths = seconds[~brief], sources[~brief], widths[~brief]
     closing = np.array([part.at_end for part in stamps])[sources[:, 0]]

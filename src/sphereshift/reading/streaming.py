@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.progress import progress
 from sphereshift.reading.codes import Blanking, CodeWatch
 from sphereshift.reading.messages import LocatedError, about, counted
@@ -239,8 +240,11 @@ def spread(plan: Plan, settings: ReadSettings, tiles: Tiles) -> tuple[np.ndarray
             tiles.write(int(slot), np.full((1, tiles.n_points), np.nan))
         present &= ~zero
         notes.append(
-            f"Taken as missing: the last {counted(int(zero.sum()), 'step')}, zero everywhere as no "
-            "other is. If they are data, set `real_values` to [0]."
+            Note(
+                f"Taken as missing: the last {counted(int(zero.sum()), 'step')}, zero everywhere "
+                "as no other is. If they are data, set `real_values` to [0].",
+                Kind.DATA_IN_DOUBT,
+            )
         )
     elif log_of_zero:
         raise log_of_zero

@@ -10,6 +10,7 @@ from sphereshift.curves.record import Record
 from sphereshift.curves.stored import CurvesView, NoCurves, open_record, save_view
 from sphereshift.curves.views import Placement
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.progress import progress
 from sphereshift.reading.messages import counted, listing
 from sphereshift.reading.missing import Screening, same_in_every_period, screen_and_fill
@@ -78,13 +79,13 @@ def _untested_notes(layout: Layout, screening: Screening) -> list[str]:
     if len(layout.shape) < 2:
         cure = f"Each needs {MIN_PERIODS} periods that are at least half complete. {cure}"
     causes = (
-        (screening.empty, "no data", ""),
-        (screening.gappy, "too many gaps", f" {cure}"),
-        (screening.constant, "the same in every period", ""),
+        (screening.empty, "no data", "", Kind.OTHER),
+        (screening.gappy, "too many gaps", f" {cure}", Kind.DATA_IN_DOUBT),
+        (screening.constant, "the same in every period", "", Kind.OTHER),
     )
     return [
-        f"Not tested ({cause}): {named_locations(layout, chosen)}.{advice}"
-        for chosen, cause, advice in causes
+        Note(f"Not tested ({cause}): {named_locations(layout, chosen)}.{advice}", kind)
+        for chosen, cause, advice, kind in causes
         if chosen.any()
     ]
 

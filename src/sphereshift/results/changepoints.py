@@ -13,6 +13,7 @@ import xarray as xr
 from sphereshift.curves.curves import Curves
 from sphereshift.errors import InputError
 from sphereshift.inference.outcome import Outcome
+from sphereshift.notes import kinds_of
 from sphereshift.results.variables import outcome_dataset
 from sphereshift.storage.files import FORMAT_KEY, FORMAT_VERSION, PathLike
 from sphereshift.storage.netcdf import CF_VERSION, write_dataset
@@ -80,9 +81,9 @@ def _rows(run: Run) -> pd.DataFrame:
 def changepoint_table(runs: Sequence[Run], provenance: Mapping[str, Any]) -> pd.DataFrame:
     """A row per member, test, shape and cell of the input.
 
-    `attrs` hold the field's `name`, `units` and `label`, the `notes` for its reader, the
-    `components` that each test used, each member's number of `periods`, the `era` in which the
-    input counts years, and `provenance`.
+    `attrs` hold the field's `name`, `units` and `label`, the `notes` for its reader with
+    their `note_kinds`, the `components` that each test used, each member's number of `periods`,
+    the `era` in which the input counts years, and `provenance`.
     """
     _check_members_agree(runs)
     table = pd.concat(map(_rows, runs), ignore_index=True)
@@ -94,14 +95,16 @@ def changepoint_table(runs: Sequence[Run], provenance: Mapping[str, Any]) -> pd.
         for note in (*run.curves.notes, *run.outcome.notes):
             notes.setdefault(note, set()).add(run.member)
     everyone = {run.member for run in runs}
+    worded = {
+        note: f"{', '.join(sorted(members))}: {note}" if several and members != everyone else note
+        for note, members in notes.items()
+    }
     table.attrs = {
         "name": curves.name,
         "units": curves.units,
         "label": curves.label,
-        "notes": [
-            f"{', '.join(sorted(members))}: {note}" if several and members != everyone else note
-            for note, members in notes.items()
-        ],
+        "notes": list(map(str, worded.values())),
+        "note_kinds": {str(worded[note]): kind for note, kind in kinds_of(notes).items()},
         "components": {run.test: run.outcome.components for run in runs},
         "periods": {run.member: run.curves.n_periods for run in runs},
         "era": curves.timeline.era if curves.timeline else "",

@@ -1,5 +1,6 @@
 """The event search's findings as a labelled dataset."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from sphereshift.events.estimates.footprint import footprint
 from sphereshift.events.estimates.trend import mean_slope, trend_dof
 from sphereshift.events.record.regions import locations_in
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
+from sphereshift.notes import kinds_of
 
 # Words and tables show smaller p-values as this one, since they rest on the far tail of the noise.
 SMALLEST_P_VALUE = 0.001
@@ -281,6 +283,9 @@ def _attributes(analysis: Analysis) -> dict[str, Any]:
         "notes": "\n".join(_notes(analysis)),
         "reading_notes": "\n".join(
             dict.fromkeys(note for run in lineup.members.values() for note in run.record.notes)
+        ),
+        "note_kinds": json.dumps(
+            kinds_of(note for run in lineup.members.values() for note in run.record.notes)
         ),
     }
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sphereshift.inference.outcome import Outcome
 from sphereshift.model.windows import Windows
+from sphereshift.notes import kinds_of, with_kinds
 from sphereshift.storage.files import PathLike
 from sphereshift.storage.parquet import read_table, write_table
 
@@ -25,7 +26,10 @@ def write_outcomes(outcomes: Mapping[str, Outcome], path: PathLike) -> None:
         frames.append(pd.DataFrame(columns).assign(shape=shape))
         facts[shape] = [outcome.components, outcome.field_p_value, outcome.notes]
     table = pd.concat(frames)
-    table.attrs = {"shapes": facts}
+    table.attrs = {
+        "shapes": facts,
+        "note_kinds": kinds_of(n for o in outcomes.values() for n in o.notes),
+    }
     write_table(table, path)
 
 
@@ -44,6 +48,6 @@ def read_outcomes(path: PathLike) -> dict[str, Outcome]:
             max_t=columns.pop("max_t", None),
             field_p_value=field_p_value,
             extras=columns,
-            notes=tuple(notes),
+            notes=with_kinds(notes, table.attrs.get("note_kinds")),
         )
     return outcomes

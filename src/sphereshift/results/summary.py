@@ -1,13 +1,12 @@
 """The one answer: the events, then the trend, then what the tests on curves add."""
 
-import re
+import json
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sphereshift.inference.notes import TREND_FITS, bears_on
-from sphereshift.reading.messages import NOTABLE
+from sphereshift.notes import Kind, Note, with_kinds
 from sphereshift.results import event_sentences as sentences
 from sphereshift.results import phrases
 from sphereshift.results.findings import (
@@ -76,9 +75,20 @@ class Answer:
         return next((text for text in texts if len(text.split()) <= most), texts[-1])
 
 
-def _about_the_data(notes: list[str]) -> list[str]:
+# The notes that matter when the answer rests on a rejection by the calibrated test, or on none.
+_BEARS_ON = {
+    "rejection": (Kind.REJECTION_MEANS, Kind.STEP_ON_TREND),
+    "no rejection": (Kind.OUT_OF_REACH,),
+}
+
+
+def _notes_of(table: "pd.DataFrame") -> tuple[Note, ...]:
+    return with_kinds(table.attrs["notes"], table.attrs.get("note_kinds"))
+
+
+def _about_the_data(notes: tuple[Note, ...]) -> list[str]:
     """Those of the notes that tell of data that were left out or taken as missing."""
-    return [note for note in notes if any(phrase in note for phrase in NOTABLE)]
+    return [note for note in notes if note.kind is Kind.DATA_IN_DOUBT]
 
 
 def _span(events: "xr.Dataset") -> str:
@@ -92,6 +102,7 @@ def _span(events: "xr.Dataset") -> str:
 
 def _events_answer(events: "xr.Dataset") -> Answer:
     rows = sentences.event_rows(events)
+    kinds = json.loads(events.attrs.get("note_kinds", "null"))
     checks = [*sentences.suspicion_sentences(events), sentences.members_sentence(events)]
     return Answer(
         name=sentences.field_title(events),
@@ -110,7 +121,7 @@ def _events_answer(events: "xr.Dataset") -> Answer:
                 for note in events.attrs["notes"].splitlines()
                 if "too short to tell" not in note
             ),
-            *_about_the_data(events.attrs["reading_notes"].splitlines()),
+            *_about_the_data(with_kinds(events.attrs["reading_notes"].splitlines(), kinds)),
         ),
     )
 
@@ -173,7 +184,7 @@ def _curves_sentence(
 ) -> tuple[str, str]:
     """What the tests on curves find in the member with the most, told as one shape.
 
-    Also returns what the answer then rests on, as `bears_on` names it: their "rejection", that
+    Also returns what the answer then rests on, as `_BEARS_ON` names it: their "rejection", that
     there is "no rejection", or "" if it rests on the events.
     """
     by = f"by the {leading_test(table).replace('_', ' ')} test on curves"
@@ -213,16 +224,13 @@ def _allows_for_trend(table: "pd.DataFrame") -> bool:
 
 def _curve_caveats(table: "pd.DataFrame", rests_on: str) -> list[str]:
     """The notes of the tests on curves that bear on the answer, but for those that it has said."""
-    wanted = {"always"} | (
-        {rests_on} if rests_on and leading_test(table) == "calibrated" else set()
-    )
-    kinds: dict[str, str] = {}
-    for note in table.attrs["notes"]:
-        # Members and shapes have notes that differ only in their numbers.
-        kind = re.sub(r"^[^:]*: |[\d.,]+", "", note)[:30]
-        if bears_on(note) in wanted and TREND_FITS not in note:
-            kinds.setdefault(kind, note)
-    notes = sorted(kinds.values(), key=lambda note: bears_on(note) != "always")
+    bearing = _BEARS_ON.get(rests_on, ()) if leading_test(table) == "calibrated" else ()
+    first: dict[tuple[Kind, str], str] = {}
+    # Members have notes that differ only in their numbers, and one of those is enough.
+    for note in sorted(_notes_of(table), key=lambda note: note.kind is not Kind.SEASONAL_CYCLE):
+        if note.kind in (Kind.SEASONAL_CYCLE, *bearing):
+            first.setdefault((note.kind, note.shape), note)
+    notes = list(first.values())
     if rests_on == "rejection" and leading_test(table) != "calibrated":
         notes.append("That test's error rate can exceed the stated level.")
     return notes
@@ -242,7 +250,7 @@ def answer(
     if events is not None:
         found = _events_answer(events)
     elif table is not None:
-        notes = tuple(_about_the_data(table.attrs["notes"]))
+        notes = tuple(_about_the_data(_notes_of(table)))
         found = Answer(table.attrs["name"], table.attrs["label"], caveats=notes)
     else:
         raise ValueError("An answer needs events or a changepoint table.")
@@ -254,7 +262,7 @@ def answer(
     )
     folding = [
         f"For the tests on curves: {note[0].lower()}{note[1:]}"
-        for note in _about_the_data(table.attrs["notes"])
+        for note in _about_the_data(_notes_of(table))
         if not any(note.endswith(known) for known in found.caveats)
     ]
     caveats = (*found.caveats, *_curve_caveats(table, rests_on), *folding)

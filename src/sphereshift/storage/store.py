@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from sphereshift.notes import kinds_of, with_kinds
 from sphereshift.storage.chunks import METADATA, RowChunks, RowWriter, row_chunks, write_group
 from sphereshift.storage.files import PathLike, atomic, damaged, read_json, write_json
 
@@ -128,6 +129,8 @@ def _split_fields(record: Any, skip: Collection[str] = ()) -> tuple[dict[str, An
             nodes[name] = value
         else:
             attributes[name] = value.item() if isinstance(value, np.generic) else value
+    if "notes" in attributes:
+        attributes["note_kinds"] = kinds_of(attributes["notes"])
     return nodes, attributes
 
 
@@ -232,6 +235,8 @@ def _read_fields(kind: Any, folder: Path, path: PathLike, lazy: Collection[str])
             hint = typing.get_type_hints(kind)[name]
             inner = next(filter(dataclasses.is_dataclass, (hint, *typing.get_args(hint))))
             values[name] = _read_fields(inner, node, path, lazy)
+    if "notes" in values:
+        values["notes"] = with_kinds(values["notes"], attributes.get("note_kinds"))
     return kind(**values)
 
 

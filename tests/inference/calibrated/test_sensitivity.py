@@ -18,10 +18,10 @@ from sphereshift.inference.calibrated import dating
 from sphereshift.inference.calibrated.neighbourhoods import MOST_POOLED, resolve_radii, smoothed
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.run import calibrated_test, prepare, resampled
-from sphereshift.inference.notes import bears_on
 from sphereshift.inference.outcome import Outcome
 from sphereshift.model.epanechnikov import kernel_weights
 from sphereshift.model.windows import Windows
+from sphereshift.notes import Kind
 from sphereshift.settings import CalibrationSettings
 from sphereshift.study.validation.sphere import GLOBE, LAT, SphereDesign
 
@@ -84,7 +84,7 @@ def test_a_change_that_cannot_be_significant_gets_a_note(periods, first, floor):
     values[:, first:] += 100
     outcome = outcome_of(values, resamples=999)
     assert np.median(outcome.p_value) == pytest.approx(floor, abs=0.03)
-    [note] = [note for note in outcome.notes if bears_on(note) == "no rejection"]
+    [note] = [note for note in outcome.notes if getattr(note, "kind", None) is Kind.OUT_OF_REACH]
     assert f"cannot fall below about {floor:.2g}" in note
     assert (outcome_of(values, resampling="rotation").p_bh <= 0.05).all()
 

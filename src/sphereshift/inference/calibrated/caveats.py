@@ -7,15 +7,9 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.timeline import Timeline
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.serial import DEGREES_TO_ESTIMATE
-from sphereshift.inference.notes import (
-    CANNOT_REACH,
-    REJECTION_MEANS,
-    SEASONAL_CYCLE,
-    STEP_ON_TREND,
-    TREND_FITS,
-)
 from sphereshift.inference.outcome import Outcome
 from sphereshift.inference.shapes import shape_named
+from sphereshift.notes import Kind, Note
 from sphereshift.settings import CalibrationSettings
 
 # An annual wave that explains this much more of the period means than chance is worth a word.
@@ -39,7 +33,12 @@ def scope(
 
     place = f"within {reach(radius)} of" if radius else "at"
     wider = f", or {reach(widest)} where the variable `radius` says so" * (widest > radius)
-    notes = [f"{REJECTION_MEANS} {place} the location{wider}."]
+    notes: list[str] = [
+        Note(
+            f"A rejection by the calibrated test means a change {place} the location{wider}.",
+            Kind.REJECTION_MEANS,
+        )
+    ]
     removed = ["a linear trend"] * trend + ["the covariates"] * (covariates is not None)
     if removed:
         notes.append(f"The calibrated test, and no other, allows for {' and '.join(removed)}.")
@@ -73,8 +72,11 @@ def seasons(timeline: Timeline | None, period_means: np.ndarray) -> list[str]:
     if np.mean(left < (1 - SEASONAL_SHARE) * total) < 0.5:
         return []
     return [
-        f"{SEASONAL_CYCLE}, which periods of {timeline.period} cut into pieces. No "
-        "test's p-values hold then: use `period: year`, or remove the cycle first."
+        Note(
+            f"The field has a seasonal cycle, which periods of {timeline.period} cut into pieces. "
+            "No test's p-values hold then: use `period: year`, or remove the cycle first.",
+            Kind.SEASONAL_CYCLE,
+        )
     ]
 
 
@@ -109,8 +111,13 @@ def rejected_trend(outcome: Outcome, trend_fits_better: np.ndarray, shape: str) 
     if trending <= TRENDING_SHARE * found.sum():
         return []
     return [
-        f"{TREND_FITS} than a {shape_named(shape).label} at {trending:,} of {found.sum():,} "
-        "significant locations. Set `trend` (`--trend`) to test for change beyond it."
+        Note(
+            f"A trend fits better than a {shape_named(shape).label} at {trending:,} of "
+            f"{found.sum():,} significant locations. Set `trend` (`--trend`) to test for change "
+            "beyond it.",
+            Kind.TREND_FITS,
+            shape,
+        )
     ]
 
 
@@ -121,8 +128,11 @@ def steps_on_trend(tau1: np.ndarray, timeline: Timeline | None) -> list[str]:
     first = int(np.bincount(tau1).argmax())
     start = f"period {first + 1}" if timeline is None else str(timeline.starts[first])[:10]
     return [
-        f"{STEP_ON_TREND} at {len(tau1):,} of the locations (family-wise), most often from "
-        f"{start}. Set `trend` to map it."
+        Note(
+            f"With the trend removed, a step or bend is significant at {len(tau1):,} of the "
+            f"locations (family-wise), most often from {start}. Set `trend` to map it.",
+            Kind.STEP_ON_TREND,
+        )
     ]
 
 
@@ -147,8 +157,11 @@ def out_of_reach(
     n_periods, label = period_means.shape[1], shape_named(shape).label
     if (settings.resamples + 1) * LEVEL < 1:
         return [
-            f"{settings.resamples} resamples are too few: a field-wide p-value {CANNOT_REACH} "
-            f"{1 / (settings.resamples + 1):.2g}. Raise `resamples`."
+            Note(
+                f"{settings.resamples} resamples are too few: a field-wide p-value cannot fall "
+                f"below {1 / (settings.resamples + 1):.2g}. Raise `resamples`.",
+                Kind.OUT_OF_REACH,
+            )
         ]
     if settings.resampling == "rotation":
         return []
@@ -157,8 +170,12 @@ def out_of_reach(
     permuted = nuisance.degrees + (nuisance.span.shape[1] == 1)
     if (floor := smallest_p_value(permuted, np.array(permuted // 2), shape)) > LEVEL:
         return [
-            f"With {n_periods} periods, the p-value of a {label} {CANNOT_REACH} about "
-            f"{floor:.2g}, however large it is. {cure}"
+            Note(
+                f"With {n_periods} periods, the p-value of a {label} cannot fall below about "
+                f"{floor:.2g}, however large it is. {cure}",
+                Kind.OUT_OF_REACH,
+                shape,
+            )
         ]
 
     edges = np.array([outcome.windows.tau1, outcome.windows.tau2])
@@ -174,12 +191,20 @@ def out_of_reach(
         if not brief or (outcome.p_bh <= LEVEL).any():
             return []
         return [
-            f"The p-value of a {label} that sets apart no more than {brief} of the {n_periods} "
-            f"periods {CANNOT_REACH} {LEVEL}, however large it is."
+            Note(
+                f"The p-value of a {label} that sets apart no more than {brief} of the {n_periods} "
+                f"periods cannot fall below {LEVEL}, however large it is.",
+                Kind.OUT_OF_REACH,
+                shape,
+            )
         ]
     length = int(np.bincount(lengths[missed]).argmax())
     return [
-        f"At {missed.sum():,} of the locations a large {label} sets apart only {length} of "
-        f"{n_periods} periods, so its p-value {CANNOT_REACH} about "
-        f"{smallest_p_value(n_periods, np.array(length), shape):.2g}. {cure}"
+        Note(
+            f"At {missed.sum():,} of the locations a large {label} sets apart only {length} of "
+            f"{n_periods} periods, so its p-value cannot fall below about "
+            f"{smallest_p_value(n_periods, np.array(length), shape):.2g}. {cure}",
+            Kind.OUT_OF_REACH,
+            shape,
+        )
     ]

@@ -9,6 +9,7 @@ import xarray as xr
 from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.reading.grids.axes import REVERSED_UNITS, Axes, as_texts, attribute
 
 _TICKS_PER_DEGREE = 10_000
@@ -121,8 +122,11 @@ def degree_factors(dataset: xr.Dataset, axes: Axes) -> tuple[dict[str, float], t
             radians = _look_like_radians(x, y, axes.y)
             factors = dict.fromkeys(axes.names, 180 / np.pi if radians else 1.0)
             notes.append(
-                f"{axes.y} and {axes.x} have no units and are taken as "
-                f"{'radians' if radians else 'degrees'}. If that is wrong, give them units."
+                Note(
+                    f"{axes.y} and {axes.x} have no units and are taken as "
+                    f"{'radians' if radians else 'degrees'}. If that is wrong, give them units.",
+                    Kind.DATA_IN_DOUBT,
+                )
             )
     return factors, tuple(notes)
 

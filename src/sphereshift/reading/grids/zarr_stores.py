@@ -4,6 +4,8 @@ from pathlib import Path
 
 import xarray as xr
 
+from sphereshift.notes import Kind, Note
+
 
 def recognizes(path: Path, head: bytes) -> bool:
     """Whether `path` is a folder with Zarr's metadata."""
@@ -27,6 +29,9 @@ def absent_chunks(path: Path, name: str) -> tuple[str, ...]:
     if not (absent := array.nchunks - array.nchunks_initialized):
         return ()
     return (
-        f"{path} lacks {absent} of {array.nchunks} chunks of {name}, which read as its fill value "
-        f"{array.fill_value}. If the store was copied in part, copy it again.",
+        Note(
+            f"{path} lacks {absent} of {array.nchunks} chunks of {name}, which read as its fill "
+            f"value {array.fill_value}. If the store was copied in part, copy it again.",
+            Kind.DATA_IN_DOUBT,
+        ),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from sphereshift.curves.record import Stamping
 from sphereshift.curves.timeline import Timeline
 from sphereshift.errors import InputError
+from sphereshift.notes import Kind, Note
 from sphereshift.reading.messages import counted, listing
 from sphereshift.reading.time.calendars import DAY, Calendar
 from sphereshift.reading.time.steps import (
@@ -269,7 +270,9 @@ def usable_part(folding: Folding, present: np.ndarray) -> tuple[np.ndarray, np.n
         notes.append(f"Partial periods at the ends are dropped: {dropped}.")
     if len(holes := kept[held[kept] < (1 - MAX_MISSING_IN_PERIOD) * len(steps)]):
         names = (f"{folding.period_name(k)} (has {held[k]} of {len(steps)} steps)" for k in holes)
-        notes.append(f"Left out, as data are missing for {listing(names, 6)}.")
+        notes.append(
+            Note(f"Left out, as data are missing for {listing(names, 6)}.", Kind.DATA_IN_DOUBT)
+        )
         kept = np.setdiff1d(kept, holes)
     if len(kept) < MIN_PERIODS:
         whole = f" ({listing(map(folding.period_name, kept))})" if len(kept) else ""
