@@ -18,7 +18,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from sphereshift import find_events
-from sphereshift.events.analysis import field_p_value
+from sphereshift.events.ensemble import Ensemble
 from sphereshift.reading.inputs import read_record
 from sphereshift.results.event_sentences import event_rows
 from sphereshift.results.phrases import date_name, number, p_phrase
@@ -102,7 +102,12 @@ def windows(folder: Path) -> str:
     for years, stride in WINDOWS.items():
         starts = range(0, first.sizes["time"] - 12 * years + 1, 12 * stride)
         cut = (run.isel(time=slice(start, start + 12 * years)) for run in runs for start in starts)
-        p = np.array([field_p_value([read_record(each, ReadSettings())]) for each in cut])
+        p = np.array(
+            [
+                Ensemble({"": read_record(each, ReadSettings())}).search().field_p_value
+                for each in cut
+            ]
+        )
         rows.append([f"{years} years", *map(str, (len(p), sum(p <= LEVEL), sum(p <= 0.01)))])
     return markdown_table(["Window", "Cases", "p ≤ 0.05", "p ≤ 0.01"], rows)
 

@@ -11,9 +11,12 @@ from typing import Any
 
 import yaml
 
-from sphereshift.config.dataset import folder_name, pick
+from sphereshift.config.dataset import pick
+from sphereshift.config.fields import split_fields
 from sphereshift.config.identity import versions
 from sphereshift.config.load import load_config
+from sphereshift.config.schema import validate
+from sphereshift.config.suspected import is_date
 from sphereshift.errors import ERROR_PREFIX, InputError
 from sphereshift.inference.shapes import SPELLINGS
 from sphereshift.launch import (
@@ -27,6 +30,7 @@ from sphereshift.reading.messages import COVARIATE_AS_MAPPING
 from sphereshift.reading.paths import expand_paths
 from sphereshift.settings import TESTS, CalibrationSettings, ModelSettings, ReadSettings
 from sphereshift.storage.environment import use_writable_cache
+from sphereshift.storage.files import folder_name
 
 _DESCRIPTION = "Where on the globe a field changed, when, by how much and how surely."
 # Such as `level`, `datasets.T.model.components`, `period: year`, or `missing_values` to [-999].
@@ -75,17 +79,19 @@ _FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "a table's encoding, such as cp1251"},
     "sheet": {"metavar": "NAME", "help": "a sheet, or one of several tables"},
 }
+_SEVERAL = ("variable", "level")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="NetCDF, Zarr, GRIB, CSV, Excel or Parquet"
+        "files", nargs="*", metavar="FILE", help="NetCDF, Zarr, GRIB, CSV, Excel or Parquet"
     )
     add = parser.add_argument_group("reading").add_argument
     for key, option in _FILE_OPTIONS.items():
-        add(f"--{key}", **option)
+        several = {"action": "extend", "nargs": "+", "help": f"{option['help']}; or several"}
+        add(f"--{key}", **option | (several if key in _SEVERAL else {}))
     add("--period", help="year (the default), or a length such as 30D")
-    add("--transform", choices=["log"])
+    add("--transform", action="append", metavar="[NAME=]log", help="repeatable")
     add("--year-start", type=int, metavar="MONTH", help="the month in which a year starts")
     add("--start", metavar="DATE", help="the first year, month or day to use")
     add("--end", metavar="DATE", help="the last one")
@@ -111,9 +117,21 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add("--resamples", type=int, metavar="B")
     add("--trend", action="store_true", default=None, help="remove a linear trend")
     add("--confidence", type=float, metavar="LEVEL", help="of the intervals for time and size")
-    add("--suspected", action="extend", nargs="+", metavar="DATE", help="test these dates as well")
+    add(
+        "--suspected",
+        action="extend",
+        nargs="+",
+        metavar="DATE",
+        help="dates to test, or a file of them",
+    )
     add("--trend-form", choices=["auto", "line", "none"], help="the event search's trend")
-    add("--counterfactual", "--control", metavar="NAME", help="the member without the event")
+    add(
+        "--control",
+        "--counterfactual",
+        action="append",
+        metavar="NAME",
+        help="the run without the event: a member, or a file or glob",
+    )
     add("--event", metavar="DATE", help="marked on figures; never used in inference")
     add("--significance", type=float, metavar="ALPHA")
     add("--seed", type=int)
@@ -180,6 +198,48 @@ def _covariates(given: dict[str, Any]) -> list[Any]:
     return [given | {"path": path} for path in paths] if len(given) > 1 else paths
 
 
+def _control(patterns: Sequence[str]) -> list[str]:
+    try:
+        return _absolute(patterns)
+    except InputError as error:
+        raise InputError(f"`control` is none of the `members`. {error}") from error
+
+
+def _names_files(pattern: str) -> bool:
+    try:
+        return bool(expand_paths(pattern))
+    except InputError:
+        return False
+
+
+def _sort_out_fields(options: dict[str, Any]) -> None:
+    """Take files that follow --variable or --level as files, and unwrap what is given once."""
+    for key in filter(options.__contains__, _SEVERAL):
+        first, *rest = options[key]
+        files = [each for each in rest if _names_files(each)]
+        options["files"] += files
+        rest = [each for each in rest if each not in files]
+        options[key] = [first, *rest] if rest else first
+    if not options["files"]:
+        raise InputError("No input file was found among the arguments. Name one, or a glob.")
+    if transforms := options.get("transform"):
+        named = dict(each.rpartition("=")[::2] for each in transforms)
+        if "" in named and len(named) > 1:
+            raise InputError("`transform` is given with and without a name. Keep one of the forms.")
+        options["transform"] = named.get("", named)
+
+
+def _each_field(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The options that read each field, by its name."""
+    from sphereshift.reading.inputs import files_with
+
+    validate({key: options[key] for key in (*_SEVERAL, "transform") if key in options}, "dataset")
+    split = {name: options | keys for name, keys in split_fields(options, options["files"]).items()}
+    for own in split.values() if isinstance(options.get("variable"), list) else ():
+        own["files"] = files_with(own["files"], pick(ReadSettings, own))
+    return split
+
+
 def _members(options: dict[str, Any], reading: ReadSettings) -> Any:
     """The config's `members`: labels along a dimension, or names with their files."""
     from sphereshift.reading.inputs import member_files, member_labels
@@ -214,17 +274,20 @@ def _config(name: str, options: dict[str, Any]) -> dict[str, Any]:
         return only(*(field.name for field in fields(kind)))
 
     entry = {"path": _absolute(options["files"]), **group(ReadSettings)}
-    entry |= only(
-        "tests", "shapes", "event", "members", "suspected", "counterfactual", "trend_form"
-    )
+    entry |= only("tests", "shapes", "event", "members", "trend_form")
+    if dates := options.get("suspected"):
+        entry["suspected"] = [
+            each if is_date(each) or not Path(each).is_file() else str(Path(each).absolute())
+            for each in dates
+        ]
+    if control := options.get("control"):
+        named = control[-1] in [folder_name(str(each)) for each in options.get("members", ())]
+        entry |= {"counterfactual": control[-1]} if named else {"control": _control(control)}
     if isinstance(entry.get("members"), dict):
         del entry["path"]
-    calibrated = group(CalibrationSettings)
     if "covariates" in options:
-        calibrated["covariates"] = [
-            c for given in options["covariates"] for c in _covariates(given)
-        ]
-    nested = {"model": group(ModelSettings), "calibrated": calibrated}
+        entry["covariates"] = [c for given in options["covariates"] for c in _covariates(given)]
+    nested = {"model": group(ModelSettings), "calibrated": group(CalibrationSettings)}
     entry |= {key: values for key, values in nested.items() if values}
     return {**only("seed", "significance"), "datasets": {name: entry}}
 
@@ -233,13 +296,19 @@ def _detect(options: dict[str, Any]) -> int:
     from sphereshift.reading.build import plan_files
     from sphereshift.reading.plan import check_settings, folded_plan
 
-    check_settings(pick(ReadSettings, options))
-    files, reading, members = _first_member(options)
-    options = {key: v for key, v in (options | {"members": members}).items() if v is not None}
-    plan = plan_files(files, reading)
-    if options.get("tests"):
-        folded_plan(plan, reading)
-    name = folder_name(plan.pieces[0].name)
+    names, ensemble = [], dict[str, list[str]]()
+    for own in _each_field(options).values():
+        check_settings(pick(ReadSettings, own))
+        files, reading, members = _first_member(own)
+        plan = plan_files(files, reading)
+        if options.get("tests"):
+            folded_plan(plan, reading)
+        names.append(plan.pieces[0].name)
+        for member, paths in members.items() if isinstance(members, dict) else ():
+            ensemble[member] = list(dict.fromkeys([*ensemble.get(member, []), *paths]))
+    options = options | {"members": ensemble or members}
+    options = {key: value for key, value in options.items() if value is not None}
+    name = folder_name("_".join(dict.fromkeys(names)))[:100]
     config = _config(name, options)
     load_config(config)
     folder = options["out"]
@@ -254,7 +323,9 @@ def _detect(options: dict[str, Any]) -> int:
 def _inspect(options: dict[str, Any]) -> int:
     from sphereshift.reading.inspect import UNREADABLE, describe
 
-    files, reading, members = _first_member(options)
+    if len(split := _each_field(options)) > 1:
+        print(f"{'Fields:':<16}{', '.join(split)}; the first is described")
+    files, reading, members = _first_member(next(iter(split.values())))
     if members:
         print(f"{'Members:':<16}{', '.join(members)}; the first is described")
     text = describe(files, reading)
@@ -284,6 +355,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # With a space before it, argparse does not take a number such as -1e30 for a flag.
         spaced = [f" {a}" if re.fullmatch(r"-[\d.]+[eE][-+]?\d+", a) else a for a in arguments]
         options = {k: v for k, v in vars(_parser().parse_args(spaced)).items() if v is not None}
+        _sort_out_fields(options)
         return _detect(options) if options["command"] == "detect" else _inspect(options)
     except InputError as error:
         print(ERROR_PREFIX, in_flags(str(error)), file=sys.stderr)

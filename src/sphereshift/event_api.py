@@ -2,28 +2,36 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import Never
+from dataclasses import asdict
+from functools import partial
+from typing import Any, Never
 
 import numpy as np
 import xarray as xr
 
+from sphereshift.config.dataset import CONTROL
+from sphereshift.config.fields import split_fields
 from sphereshift.config.identity import versions
 from sphereshift.config.keywords import checked, refuse_unknown
 from sphereshift.config.schema import plain, validate
+from sphereshift.config.suspected import suspected_dates
 from sphereshift.curves.record import Record
 from sphereshift.errors import InputError
-from sphereshift.events.analysis import analyse
+from sphereshift.events.ensemble import Ensemble
 from sphereshift.model.threads import serial_blas
 from sphereshift.reading.inputs import (
     Covariate,
     Data,
     Members,
+    control_settings,
+    files_with,
     read_member_records,
     record_covariates,
 )
-from sphereshift.results.event_dataset import event_dataset
+from sphereshift.results.event_run import Field, search_fields
 from sphereshift.settings import ReadSettings
+
+_SETTINGS = (*asdict(ReadSettings()), "trend_form")
 
 
 def find_events(
@@ -37,13 +45,13 @@ def find_events(
     trend_form: str = "auto",
     members: Members = None,
     period: str = "year",
-    variable: str | None = None,
-    level: str | float | None = None,
+    variable: str | Sequence[str] | None = None,
+    level: str | float | Sequence[str | float] | None = None,
     member: str | int | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
     year_start: int = 1,
-    transform: str | None = None,
+    transform: str | Mapping[str, str] | None = None,
     stamps: str | None = None,
     missing_values: Sequence[float] | None = None,
     real_values: Sequence[float] | None = None,
@@ -65,20 +73,21 @@ def find_events(
         covariates: Indices to remove, such as ENSO or the QBO, in any form that `detect` takes.
         control: A run without the event, read with the same keywords; or the name of the member
             that is one.
-        suspected: Dates to test whether or not the search finds them, such as "1982-04".
+        suspected: Dates to test whether or not the search finds them, such as "1982-04";
+            or a text file of them. They are also tested together.
         significance: The largest p-value of a listed event, and the maps' false discovery rate.
         seed: Has no effect: the search does not resample.
         trend_form: "auto" for a trend that bends as the data call for, or "line" or "none".
         members: The labels of the members to use, or "all" for a dimension of another name.
         period: Not needed. A length such as "30D" keeps steps under a day from being averaged, and
             says what a covariate that is given by period refers to.
-        variable: The variable, column or element, if there are several.
-        level: The vertical level, such as "50 hPa".
+        variable: The variable, column or element. A list of them is searched together.
+        level: The vertical level, such as "50 hPa". A list, or "all", is searched together.
         member: The label of the one ensemble member to read.
         start: The first year, month or day to use, such as 1984 or "1984-06".
         end: The last one.
         year_start: The month in which a year begins.
-        transform: "log" takes the natural logarithm.
+        transform: "log" takes the natural logarithm; `{name: "log"}` does so for one variable.
         stamps: "start" or "end": whether times without bounds open or close their steps.
         missing_values: Further codes for missing data, such as [-999].
         real_values: Values that look like such codes and are data.
@@ -94,7 +103,8 @@ def find_events(
     Returns:
         `onset`, `kind`, `size`, `region`, `p_value` and more along `event`, in order of onset; the
         maps `change`, `p_bh` and `local_onset` of each; and the maps `trend` and `trend_p_bh`. The
-        attribute `field_p_value` answers "did anything happen?". Read the attribute `notes`.
+        attribute `field_p_value` answers "did anything happen?". Read the attribute `notes`. With
+        several fields, sizes, maps and trends have a dimension `field`.
 
     Raises:
         InputError: The data or a setting cannot be used. The message gives the cure.
@@ -112,28 +122,38 @@ def find_events(
     keywords = dict(locals())
     refuse_unknown(keywords.pop("misspelt"), keywords)
     validate(plain({"seed": seed, "significance": significance}))
-    validate({"trend_form": trend_form}, "dataset")
-    reading = checked(ReadSettings, keywords)
-    ensemble = read_member_records(data, reading, members)
-    name, without = "control", None
-    if isinstance(control, str) and control in ensemble and len(ensemble) > 1:
-        name, without = control, ensemble.pop(control)
-    elif control is not None:
-        without = _control(control, reading)
-    first = next(iter(ensemble))
-    ensemble[first], aligned = record_covariates(covariates, ensemble[first], reading)
-    dates = [] if suspected is None else list(np.ravel(np.asarray(_plain_dates(suspected), object)))
+    entry = plain({key: keywords[key] for key in _SETTINGS if keywords[key] is not None})
+    validate(entry, "dataset")
+    runs = data if isinstance(data, Mapping) and not isinstance(data, xr.Dataset) else None
+    given: Any = [] if suspected is None else np.ravel(np.asarray(_plain_dates(suspected), object))
+    dates, by_variable = suspected_dates(list(given)), isinstance(entry.get("variable"), list)
+    fields = {}
+
+    def read(reading: ReadSettings) -> Ensemble:
+        def own(each: Any) -> Any:
+            return files_with(each, reading) if by_variable else each
+
+        source = own(data) if runs is None else {name: own(run) for name, run in runs.items()}
+        records, without, name = read_member_records(source, reading, members), None, CONTROL
+        if isinstance(control, str) and control in records and len(records) > 1:
+            without, name = records.pop(control), control
+        elif control is not None:
+            without = _control(own(control), reading)
+        first = next(iter(records))
+        records[first], aligned = record_covariates(covariates, records[first], reading)
+        return Ensemble(records, without, aligned, trend_form, name)
+
+    for name, keys in split_fields(
+        entry, next(iter(runs.values()), None) if runs else data
+    ).items():
+        reading = checked(ReadSettings, keywords | keys)
+        settings = asdict(reading) | {"suspected": dates, "trend_form": trend_form}
+        fields[name] = Field(partial(read, reading), reading, settings)
+    made = {"seed": seed, "versions": json.dumps(versions())}
     with serial_blas():
-        analysis = analyse(ensemble, without, aligned, dates, significance, name, trend_form)
-    return event_dataset(analysis).assign_attrs(
-        seed=seed,
-        transform=reading.transform or "",
-        era=ensemble[first].era,
-        settings=json.dumps(
-            asdict(reading) | {"suspected": list(map(str, dates)), "trend_form": trend_form}
-        ),
-        versions=json.dumps(versions()),
-    )
+        events = search_fields(fields, dates, significance, made)
+    settings = asdict(ReadSettings()) | entry | {"suspected": dates}
+    return events.assign_attrs(settings=events.attrs.get("settings", json.dumps(settings)))
 
 
 def _plain_dates(dates: object) -> object:
@@ -143,12 +163,7 @@ def _plain_dates(dates: object) -> object:
 
 
 def _control(control: Data, reading: ReadSettings) -> Record:
-    """The control's record. A control that has other dates than the data is read whole."""
-    settings = replace(reading, member=None)
-    try:
-        runs = read_member_records(control, settings)
-    except InputError:
-        runs = read_member_records(control, replace(settings, start=None, end=None))
+    runs = read_member_records(control, control_settings(control, reading))
     if len(runs) > 1:
         raise InputError(f"The control holds the runs {', '.join(runs)}. Give one, or their mean.")
     return next(iter(runs.values()))

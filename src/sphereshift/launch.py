@@ -115,7 +115,7 @@ class _Finding:
             from sphereshift.results.summary import event_summary
 
             text = event_summary(read_events(self._summary.with_name("events.nc")))
-        elif rule == "summarize":
+        elif rule in ("summarize", "present_fields"):
             text = self._summary.read_text(encoding="utf-8")
         else:
             return

@@ -11,7 +11,7 @@ from sphereshift.sources.download.earthdata import require_credentials
 from sphereshift.sources.hsw.settings import MODEL_REVISION
 from sphereshift.storage.files import store_attributes
 
-DATASETS = CONFIG.datasets
+DATASETS, JOINT = CONFIG.datasets, CONFIG.joint
 ENVIRONMENT = "../../envs/environment.yaml"
 MEMBER = "results/{dataset}/members/{member}"
 LISTS = "results/{dataset}/sources"
@@ -22,7 +22,7 @@ LARGE_BYTES, LARGE_LOCATIONS, LARGE_TRUNCATION = 20e6, 8000, 42
 
 
 wildcard_constraints:
-    dataset="[^/]+",
+    dataset="[^/]+(?:/fields/[^/]+)?",
     member="[^/]+",
     model="null|amoc|epidemic",
     component=r"\d+",
@@ -46,6 +46,20 @@ def setting(group, *keys):
 
 def dataset_value(key):
     return lambda wildcards: getattr(DATASETS[wildcards.dataset], key)
+
+
+def fields_of(name):
+    """The datasets that are searched together under this name, by their fields' names."""
+    return JOINT.get(name, {"": name})
+
+
+def first_field(name):
+    return DATASETS[next(iter(fields_of(name).values()))]
+
+
+def one_of(names):
+    """A wildcard's pattern for just these names."""
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 def each_member(pattern, names=DATASETS):
@@ -83,7 +97,7 @@ def scaled(base, per_location=0, per_score=0, per_step=0, per_value=0):
     """A resource that grows with the data, per million of each thing, and doubles on a retry."""
 
     def amount(wildcards, input, attempt):
-        dataset = DATASETS[wildcards.dataset]
+        dataset = first_field(wildcards.dataset)
         members = [wildcards.member] if "member" in wildcards.keys() else dataset.members
         total = base
         for member in members:
@@ -234,7 +248,7 @@ def statistics_of(name):
 
 
 def covariate_stamp(wildcards):
-    return file_stamp(user_files([spec.path for spec in DATASETS[wildcards.dataset].covariates]))
+    return file_stamp(user_files([spec.path for spec in first_field(wildcards.dataset).covariates]))
 
 
 def analysis_settings(wildcards):
@@ -250,5 +264,5 @@ def analysis_settings(wildcards):
         "shapes": dataset.shapes,
         "model": asdict(dataset.model),
         "calibrated": asdict(dataset.calibration),
-        "covariates": [asdict(spec) for spec in dataset.covariates],
+        "covariates": covariate_specs(wildcards),
     }

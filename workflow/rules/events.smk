@@ -2,7 +2,9 @@ rule find_events:
     """Search a dataset's members together for events, and map each event and the trend."""
     input:
         records=records_of,
-        inputs=lambda wildcards: each_member(f"{MEMBER}/inputs.json", [wildcards.dataset]),
+        inputs=lambda wildcards: each_member(
+            f"{MEMBER}/inputs.json", fields_of(wildcards.dataset).values()
+        ),
     output:
         netcdf="results/{dataset}/events.nc",
         table="results/{dataset}/events.parquet",
@@ -12,6 +14,8 @@ rule find_events:
         "results/logs/{dataset}/events.log",
     benchmark:
         "results/logs/{dataset}/events.tsv"
+    wildcard_constraints:
+        dataset="[^/]+",
     priority: 20
     conda:
         ENVIRONMENT
@@ -25,6 +29,34 @@ rule find_events:
         code=code("events.py"),
     script:
         "../../scripts/events.py"
+
+
+rule pick_field_events:
+    """Take one field's part out of a search of several fields."""
+    input:
+        lambda wildcards: f"results/{wildcards.dataset.partition('/')[0]}/events.nc",
+    output:
+        netcdf="results/{dataset}/events.nc",
+        table="results/{dataset}/events.parquet",
+        members="results/{dataset}/member_events.parquet",
+        maps=directory("results/{dataset}/event_maps"),
+    log:
+        "results/logs/{dataset}/events.log",
+    benchmark:
+        "results/logs/{dataset}/events.tsv"
+    wildcard_constraints:
+        dataset="[^/]+/fields/[^/]+",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1000, per_location=5000),
+        runtime=fixed(10),
+    params:
+        field=field_name,
+        code=code("field_events.py"),
+    script:
+        "../../scripts/field_events.py"
 
 
 rule events:

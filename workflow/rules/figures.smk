@@ -2,6 +2,7 @@ from sphereshift.config.bundle import PACKAGE
 from sphereshift.inference.shapes import SHAPES
 
 PLOT_ASSETS = PACKAGE / "plots" / "assets"
+PAGE_ASSETS = [*PLOT_ASSETS.iterdir(), *(PACKAGE / "report" / "assets").iterdir()]
 # The settings that change how a dataset is shown, and none of its numbers.
 SHOWN = {
     name: {
@@ -84,6 +85,8 @@ rule draw_figures:
         "results/logs/{dataset}/figures.log",
     benchmark:
         "results/logs/{dataset}/figures.tsv"
+    wildcard_constraints:
+        dataset=one_of(DATASETS),
     conda:
         ENVIRONMENT
     threads: 4
@@ -121,6 +124,8 @@ rule write_report:
         "results/logs/{dataset}/report.log",
     benchmark:
         "results/logs/{dataset}/report.tsv"
+    wildcard_constraints:
+        dataset=one_of(DATASETS),
     conda:
         ENVIRONMENT
     threads: 1
@@ -131,9 +136,44 @@ rule write_report:
         shown=lambda w: SHOWN[w.dataset],
         # With tests, the table holds the settings.
         settings=lambda w, input: None if input.table else analysis_settings(w),
-        code=code("report.py", [*PLOT_ASSETS.iterdir(), *(PACKAGE / "report" / "assets").iterdir()]),
+        code=code("report.py", PAGE_ASSETS),
     script:
         "../../scripts/report.py"
+
+
+rule present_fields:
+    """Tell and draw the events of several fields together. Each field also has pages of its own."""
+    input:
+        EVENTS_FILE,
+    output:
+        summary="results/{dataset}/summary.txt",
+        figures=report(
+            directory("results/{dataset}/figures"),
+            patterns=["{figure}.png"],
+            caption="../report/figure.rst",
+            category="{dataset}",
+            subcategory="Figures",
+            labels={"figure": "{figure}"},
+        ),
+        report="results/{dataset}/report.html",
+    log:
+        "results/logs/{dataset}/present.log",
+    benchmark:
+        "results/logs/{dataset}/present.tsv"
+    wildcard_constraints:
+        dataset=one_of(JOINT),
+    priority: 20
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=scaled(1600, per_location=10000),
+        runtime=fixed(15),
+    params:
+        event=lambda w: first_field(w.dataset).event,
+        code=code("present_fields.py", PAGE_ASSETS),
+    script:
+        "../../scripts/present_fields.py"
 
 
 rule descriptions:
@@ -145,10 +185,10 @@ rule descriptions:
 rule figures:
     """Every dataset's figures."""
     input:
-        expand("results/{dataset}/figures", dataset=DATASETS),
+        expand("results/{dataset}/figures", dataset=[*DATASETS, *JOINT]),
 
 
 rule reports:
     """Every dataset's report."""
     input:
-        expand("results/{dataset}/report.html", dataset=DATASETS),
+        expand("results/{dataset}/report.html", dataset=[*DATASETS, *JOINT]),

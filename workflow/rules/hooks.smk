@@ -10,7 +10,7 @@ FINISHED = {}
 
 def whole_run(wildcards):
     """An input function for the targets that make everything. It adds no input."""
-    FINISHED.update(DATASETS)
+    FINISHED.update(CONFIG.content.get("datasets", {}))
     return []
 
 

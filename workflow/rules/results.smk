@@ -41,6 +41,8 @@ rule summarize:
         "results/logs/{dataset}/summary.log",
     benchmark:
         "results/logs/{dataset}/summary.tsv"
+    wildcard_constraints:
+        dataset=one_of(DATASETS),
     priority: 20
     conda:
         ENVIRONMENT
@@ -66,4 +68,4 @@ rule changepoints:
     """Every dataset's result tables and summary."""
     input:
         lambda wildcards: expand(rules.adjust_p_values.output, dataset=tested(DATASETS)),
-        expand(rules.summarize.output, dataset=DATASETS),
+        expand("results/{dataset}/summary.txt", dataset=[*DATASETS, *JOINT]),

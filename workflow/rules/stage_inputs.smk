@@ -2,7 +2,7 @@
 
 
 def covariate_specs(wildcards):
-    return [asdict(spec) for spec in DATASETS[wildcards.dataset].covariates]
+    return [asdict(spec) for spec in first_field(wildcards.dataset).covariates]
 
 
 def share_count(wildcards):
@@ -29,8 +29,19 @@ def event_batches(name):
 
 
 def event_settings(wildcards):
-    """Everything in the config that bears on a dataset's events."""
-    dataset = DATASETS[wildcards.dataset]
+    """Everything in the config that bears on a dataset's events, for each of its fields."""
+    return {
+        field: field_settings(DATASETS[name], wildcards)
+        for field, name in fields_of(wildcards.dataset).items()
+    }
+
+
+def field_name(wildcards):
+    fields = JOINT[wildcards.dataset.partition("/")[0]]
+    return next(field for field, name in fields.items() if name == wildcards.dataset)
+
+
+def field_settings(dataset, wildcards):
     return {
         "seed": CONFIG.seed,
         "significance": CONFIG.significance,
@@ -105,7 +116,7 @@ def diagnosed_models(name):
 
 
 def records_of(wildcards):
-    return each_member(f"{MEMBER}/record.zarr", [wildcards.dataset])
+    return each_member(f"{MEMBER}/record.zarr", fields_of(wildcards.dataset).values())
 
 
 def unfolded_stores(wildcards):

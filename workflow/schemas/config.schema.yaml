@@ -102,6 +102,7 @@ $defs:
           anyOf: [{const: all}, {type: array, minItems: 1, uniqueItems: true, items: {type: [string, integer]}}]
           expected: a mapping of names to paths, a list of names, or all
       counterfactual: {$ref: "#/$defs/name"}
+      control: {$ref: "#/$defs/paths"}
       years: {type: array, minItems: 2, maxItems: 2, items: {type: integer}, expected: "[first, last]"}
       download: {type: object}
       hsw: {type: object}
@@ -116,11 +117,20 @@ $defs:
           members: {$ref: "#/$defs/count"}
           seed: {$ref: "#/$defs/seed"}
 
-      variable: &variable {type: string}
-      level: &level {type: [string, number], expected: a level such as 50 hPa}
+      variable:
+        anyOf: [&variable {type: string}, {type: array, minItems: 1, items: *variable}]
+        expected: a name, or a list of names
+      level:
+        anyOf:
+          - &level {type: [string, number], expected: a level such as 50 hPa}
+          - {type: array, minItems: 1, items: *level}
+        expected: a level such as 50 hPa, a list of levels, or all
       period: {type: string, expected: "year, or a length such as 30D"}
       year_start: {type: integer, minimum: 1, maximum: 12, expected: a month from 1 to 12}
-      transform: {enum: [log, none]}
+      transform:
+        if: {type: object}
+        then: {additionalProperties: &transform {enum: [log, none]}}
+        else: *transform
       start: {$ref: "#/$defs/date"}
       end: {$ref: "#/$defs/date"}
       member: {type: [string, integer]}
@@ -137,7 +147,8 @@ $defs:
       suspected:
         type: [array, string, integer]
         items: {$ref: "#/$defs/date"}
-        expected: a list of dates like 1991-06-15
+        expected: a list of dates like 1991-06-15, or a file of dates
+      covariates: {$ref: "#/$defs/covariates"}
       trend_form: {enum: [auto, line, none]}
       tests: {type: array, uniqueItems: true, items: {$ref: "#/$defs/test"}}
       shapes: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/shape"}}
@@ -186,21 +197,22 @@ $defs:
       resamples: {type: integer, minimum: 19, expected: "a whole number, 19 or more"}
       trend: {type: boolean}
       confidence: {$ref: "#/$defs/probability"}
-      covariates:
-        type: array
-        items:
-          type: [string, object]
-          required: [path]
-          additionalProperties: false
-          properties:
-            path: {type: string}
-            variable: *variable
-            level: *level
-            stamps: *stamps
-            missing_values: *missing_values
-            date_order: *date_order
-            decimal: *decimal
-            encoding: *encoding
-            real_values: *missing_values
-            sheet: *sheet
-            lag: {type: [integer, string], expected: "a number of months, or a length such as 10 days"}
+      covariates: {$ref: "#/$defs/covariates"}
+  covariates:
+    type: array
+    items:
+      type: [string, object]
+      required: [path]
+      additionalProperties: false
+      properties:
+        path: {type: string}
+        variable: *variable
+        level: *level
+        stamps: *stamps
+        missing_values: *missing_values
+        date_order: *date_order
+        decimal: *decimal
+        encoding: *encoding
+        real_values: *missing_values
+        sheet: *sheet
+        lag: {type: [integer, string], expected: "a number of months, or a length such as 10 days"}

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields, replace
 from datetime import date
 from typing import Any, TypeVar
 
+from sphereshift.config.fields import split_fields
+from sphereshift.config.suspected import suspected_dates
 from sphereshift.errors import InputError
 from sphereshift.inference.shapes import shape_named
 from sphereshift.reading.paths import expand_paths
@@ -24,9 +26,11 @@ from sphereshift.sources.download.settings import (
 )
 from sphereshift.sources.hsw.settings import COUNTERFACTUAL, HswSettings
 from sphereshift.sources.synthetic.settings import SyntheticSettings
+from sphereshift.storage.files import folder_name
 
 T = TypeVar("T")
 
+CONTROL = "control"
 DEFAULT_TESTS = ("calibrated", "score", "score_predicted")
 # For each source: the dataset's key that holds its settings, and their class.
 SOURCES: dict[str, tuple[str, Any]] = {
@@ -79,11 +83,6 @@ def pick(kind: type[T], values: Mapping[str, Any]) -> T:
     """The settings class `kind`, from those of `values` that it has a field for."""
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{key: value for key, value in values.items() if key in names})
-
-
-def folder_name(text: str) -> str:
-    """`text` as the name of a dataset or a member, which is also that of a folder."""
-    return re.sub(r"[^A-Za-z0-9_.-]", "_", text).lstrip(".-") or "_"
 
 
 def _paths(value: str | list[str]) -> tuple[str, ...]:
@@ -166,12 +165,54 @@ def _may_lack_curves(entry: Mapping[str, Any]) -> bool:
     return "source" not in entry or bool({"years", "start", "end", "hsw"} & set(entry))
 
 
-def _suspected(given: Any) -> tuple[str, ...]:
-    dates = tuple(map(str, given if isinstance(given, list) else [given]))
-    for each in dates:
-        if not re.fullmatch(r"\d{1,4}(-(0[1-9]|1[0-2])(-[0-3]\d)?)?([T ][\d:]+)?", each):
-            raise InputError(f"`suspected` holds {each!r}. Give a date like 1991-06-15.")
-    return dates
+def _with_control(members: dict[str, Member], given: Any) -> tuple[dict[str, Member], str]:
+    """The members with the control among them, and its name. `given` is a name, or paths."""
+    if isinstance(given, str) and given in members:
+        return members, given
+    if CONTROL in members:
+        raise InputError(f"`control` gives files, but a member is named {CONTROL} too. Rename it.")
+    from sphereshift.reading.inputs import control_settings
+
+    try:
+        expand_paths(paths := _paths(given))
+    except InputError as error:
+        raise InputError(f"`control` is no member ({', '.join(members)}). {error}") from error
+    reading = control_settings(paths, next(iter(members.values())).reading)
+    return members | {CONTROL: Member(paths, reading)}, CONTROL
+
+
+def _covariates(entry: Mapping[str, Any]) -> tuple[CovariateSpec, ...]:
+    """Those directly under the dataset, and those under `calibrated`, which mean the same."""
+    given = [*entry.get("covariates", ()), *entry.get("calibrated", {}).get("covariates", ())]
+    return tuple(CovariateSpec(c) if isinstance(c, str) else CovariateSpec(**c) for c in given)
+
+
+def parse_fields(name: str, entry: Mapping[str, Any]) -> dict[str, Dataset]:
+    """An entry's fields by their names, each as a dataset. A sole field is named ""."""
+    members = entry.get("members")
+    first = next(iter(members.values())) if isinstance(members, dict) else entry.get("path")
+    split, datasets = split_fields(entry, None if "source" in entry else first), {}
+    for field, keys in split.items():
+        own = {key: value for key, value in {**entry, **keys}.items() if value is not None}
+        if isinstance(entry.get("variable"), list):
+            own = _with_own_files(own)
+        datasets[field] = parse_dataset(
+            f"{name}/fields/{folder_name(field)}" if field else name, own
+        )
+    if len({dataset.name for dataset in datasets.values()}) < len(datasets):
+        raise InputError("two fields would share a folder name. List them in two datasets.")
+    return datasets
+
+
+def _with_own_files(entry: dict[str, Any]) -> dict[str, Any]:
+    """The entry with only those files that hold its variable."""
+    from sphereshift.reading.inputs import files_with
+
+    reading, members = pick(ReadSettings, entry), entry.get("members")
+    if isinstance(members, dict):
+        entry["members"] = {name: files_with(own, reading) for name, own in members.items()}
+    paths = ["path"] * ("path" in entry) + ["control"] * isinstance(entry.get("control"), list)
+    return entry | {key: files_with(entry[key], reading) for key in paths}
 
 
 def parse_dataset(name: str, entry: Mapping[str, Any]) -> Dataset:
@@ -181,13 +222,17 @@ def parse_dataset(name: str, entry: Mapping[str, Any]) -> Dataset:
     counterfactual = entry.get(
         "counterfactual", COUNTERFACTUAL if COUNTERFACTUAL in members else None
     )
+    if "control" in entry:
+        if "counterfactual" in entry:
+            raise InputError("it has both `control` and `counterfactual`. Keep one of them.")
+        members, counterfactual = _with_control(members, entry["control"])
     if counterfactual is not None and counterfactual not in members:
         raise InputError(f"`counterfactual` is {counterfactual}. Choose from {', '.join(members)}.")
     try:
         event = date.fromisoformat(entry["event"]).isoformat() if "event" in entry else None
     except ValueError as error:
         raise InputError(f"`event` is {entry['event']!r}. Give a date like 1991-06-15.") from error
-    calibrated = entry.get("calibrated", {})
+    dates = entry.get("suspected", [])
     return Dataset(
         name=name,
         members=members,
@@ -197,18 +242,15 @@ def parse_dataset(name: str, entry: Mapping[str, Any]) -> Dataset:
         tests=tuple(entry.get("tests", DEFAULT_TESTS)),
         shapes=tuple(dict.fromkeys(shape_named(s).name for s in entry.get("shapes", SHAPES))),
         model=ModelSettings(**entry.get("model", {})),
-        calibration=pick(CalibrationSettings, calibrated),
-        covariates=tuple(
-            CovariateSpec(spec) if isinstance(spec, str) else CovariateSpec(**spec)
-            for spec in calibrated.get("covariates", ())
-        ),
+        calibration=pick(CalibrationSettings, entry.get("calibrated", {})),
+        covariates=_covariates(entry),
         label=entry.get("label", ""),
         counterfactual=counterfactual,
         event=event,
         examples=tuple((lat, lon) for lat, lon in entry.get("examples", ())),
         compare_with=entry.get("compare_with"),
         calibrated_components=entry.get("model", {}).get("components"),
-        suspected=_suspected(entry.get("suspected", [])),
+        suspected=suspected_dates(dates if isinstance(dates, list) else [dates]),
         trend_form=entry.get("trend_form", "auto"),
         tests_optional="tests" not in entry and _may_lack_curves(entry),
     )

@@ -22,6 +22,12 @@ def checked(kind: type[T], keywords: Mapping[str, Any]) -> T:
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     values = plain({key: v for key, v in keywords.items() if key in names and v is not None})
     validate(values, _DEFINITIONS[kind])
+    for key in ("variable", "level", "transform"):
+        if isinstance(values.get(key), list | dict) or (key, values.get(key)) == ("level", "all"):
+            raise InputError(
+                f"`{key}` is {values[key]!r}, but this function takes one field. Call it for each, "
+                "or use `find_events`."
+            )
     return kind(**values)
 
 

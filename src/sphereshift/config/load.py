@@ -1,14 +1,14 @@
 """A whole config: the user's, or the built-in examples."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from sphereshift.config.bundle import DEFAULT_CONFIG
-from sphereshift.config.dataset import Dataset, parse_dataset
+from sphereshift.config.dataset import Dataset, parse_fields
 from sphereshift.config.schema import plain, validate
 from sphereshift.errors import InputError
 from sphereshift.study.event_validation.scenarios import SCENARIOS as EVENT_SCENARIOS
@@ -18,7 +18,10 @@ LOCAL_CONFIG = Path("config/config.yaml")
 
 @dataclass(frozen=True)
 class Config:
-    """A checked config. `content` is what it was built from."""
+    """A checked config. `content` is what it was built from.
+
+    An entry with several fields is in `joint`, which names the dataset of each of its fields.
+    """
 
     content: Mapping[str, Any]
     datasets: Mapping[str, Dataset]
@@ -26,6 +29,7 @@ class Config:
     seed: int = 0
     significance: float = 0.05
     cache: str = "resources"
+    joint: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 def _with_default(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -43,14 +47,17 @@ def load_config(given: Mapping[str, Any]) -> Config:
     """Check `given`, what the user passed to Snakemake, and fill in the defaults."""
     content = plain(_with_default(given))
     validate(content)
-    datasets = {}
+    datasets, joint = dict[str, Dataset](), {}
     for name, entry in content.get("datasets", {}).items():
         try:
-            datasets[name] = dataset = parse_dataset(name, entry)
-            if dataset.compare_with not in (None, *content["datasets"]):
-                raise InputError(f"`compare_with` is {dataset.compare_with}. Name another dataset.")
+            fields = parse_fields(name, entry)
+            if (other := entry.get("compare_with")) not in (None, *content["datasets"]):
+                raise InputError(f"`compare_with` is {other}. Name another dataset.")
         except InputError as error:
             raise InputError(f"The setting `datasets.{name}`: {error}") from error
+        datasets |= {dataset.name: dataset for dataset in fields.values()}
+        if len(fields) > 1:
+            joint[name] = {label: dataset.name for label, dataset in fields.items()}
     for name in set(content.get("studies", {}).get("validation", {}).get("shuffled", ())) - set(
         datasets
     ):
@@ -62,4 +69,4 @@ def load_config(given: Mapping[str, Any]) -> Config:
                 f"from {', '.join(EVENT_SCENARIOS)}."
             )
     general = {key: content[key] for key in ("seed", "significance", "cache") if key in content}
-    return Config(content, datasets, content.get("studies", {}), **general)
+    return Config(content, datasets, content.get("studies", {}), **general, joint=joint)

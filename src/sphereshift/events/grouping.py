@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sphereshift.events.search import Find, Search
+from sphereshift.events.search import Search
+from sphereshift.events.views.scanner import Find
 
 # A later course mends an earlier one's decay if it is under this many times what is left of that,
 # and under this share of its peak. While more than that share is left, any later course joins.
@@ -15,7 +16,7 @@ def group(search: Search, finds: Sequence[Find]) -> list[list[Find]]:
     """The finds of each event, surest first. Each joins the first event that it overlaps."""
     events: list[list[Find]] = []
     for k, find in enumerate(finds):
-        sizes = _sizes(search, find.region, finds[: k + 1]) if k else {}
+        sizes = _sizes(search, finds[: k + 1]) if k else {}
         for event in events:
             shared = [other for other in event if other in sizes]
             if any(overlap(other, find, sizes, search.near, search.n) for other in shared):
@@ -26,15 +27,15 @@ def group(search: Search, finds: Sequence[Find]) -> list[list[Find]]:
     return events
 
 
-def _sizes(search: Search, region: int, finds: Sequence[Find]) -> dict[Find, float]:
-    """The sizes in a region of those finds that touch the last one and may overlap it in time."""
+def _sizes(search: Search, finds: Sequence[Find]) -> dict[Find, float]:
+    """In the last find's series, the sizes of those that touch it and may overlap it in time."""
     last = finds[-1]
     around = last.extent | search.regions.neighbours @ last.extent
     touching = [find for find in finds if (find.extent & around).any()]
     if not any(_under_way(*_in_order(f, last), search.near, search.n) > 0 for f in touching[:-1]):
         return {}
-    fitted = search.sizes(region, finds)
-    return {find: float(fitted[find].mean) if find in fitted else 0.0 for find in touching}
+    fitted = search.sizes(last.source, finds)
+    return {find: float(fitted[find].mean) if find in fitted else np.nan for find in touching}
 
 
 def _in_order(a: Find, b: Find) -> tuple[Find, Find]:
@@ -43,8 +44,8 @@ def _in_order(a: Find, b: Find) -> tuple[Find, Find]:
 
 def _under_way(earlier: Find, later: Find, near: int, n_steps: int) -> float:
     """The share of the earlier course that is left just before the later; infinite in its rise."""
-    course, onset = earlier.course, later.course.onset
-    if onset <= course.peak + near:
+    course, onset = earlier.course._replace(profile=()), later.course.onset
+    if onset <= course.peak + max(near, *(2 * len(f.course.profile) for f in (earlier, later))):
         return np.inf
     return 0.0 if course.kind == "step" else float(course.values(n_steps)[onset - near // 3])
 

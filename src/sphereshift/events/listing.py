@@ -11,11 +11,13 @@ from sphereshift.events.grouping import group
 from sphereshift.events.places import best_area
 from sphereshift.events.record.lineup import Lineup
 from sphereshift.events.record.sample import Sample
-from sphereshift.events.search import TELLING, Find, Search
+from sphereshift.events.search import Search
 from sphereshift.events.series.courses import tabulate
 from sphereshift.events.series.evidence import p_value
 from sphereshift.events.series.refine import onsets_near
 from sphereshift.events.suspected import Date, onsets_after, try_date
+from sphereshift.events.views.cleaned import CleanedView
+from sphereshift.events.views.scanner import Find, Source
 
 MOST_NEAR_MISSES = 3
 
@@ -47,13 +49,20 @@ class Listing:
         extent = np.any([find.extent for find in finds], axis=0)
         others = [f.course for f in self._finds if f.reaches[first.region] and f not in finds]
         courses = tabulate([first.course, *others], search.n)
-        chosen = best_area(search.sample, first.region, extent, courses) if area is None else area
-        region = footprint(search.regions, chosen, self.lineup.geometry, self.lineup.layout)
-        lead = float(np.log(self.significance / first.p_value))
-        onsets = onsets_near(first.course, search.n, search.annual)
-        own = [find.course for find in finds]
+        # What only a cleaned mean shows is hidden in the cells, which cannot tell its region.
+        cleaned = isinstance(first.source.scanner.view, CleanedView)
+        chosen: int | np.ndarray | None = first.region if cleaned else area
+        if chosen is None:
+            chosen = best_area(search.sample, first.region, extent, courses)
         return Event(
-            own, extent, region, first.p_value, lead, onsets, courses[0] / courses[0].max()
+            [find.course for find in finds],
+            extent,
+            footprint(search.regions, chosen, self.lineup.geometry, self.lineup.layout),
+            first.p_value,
+            float(np.log(self.significance / first.p_value)),
+            onsets_near(first.course, search.n, search.annual),
+            (envelope := first.course._replace(profile=()).values(search.n)) / envelope.max(),
+            first.source.model.series if cleaned else None,
         )
 
     def near_misses(self) -> list[Event]:
@@ -68,7 +77,6 @@ class Listing:
     def try_dates(self, dates: Sequence[Date], search: Search) -> list[Suspicion]:
         """Test each date in `search`'s sample, and list the events that only their dates show."""
         steps, suspicions, blind = self.lineup.steps, [], list(self.events)
-        sure = [find for find in self.search.finds if find.p_value <= p_value(TELLING)]
         for date in dates:
             onsets = onsets_after(date, steps)
             known = min(
@@ -81,7 +89,9 @@ class Listing:
                 default=None,
             )
             given = [
-                f for f in sure if not (known and abs(f.course.onset - known.onset) <= search.near)
+                f
+                for f in self.search.sure
+                if not (known and abs(f.course.onset - known.onset) <= search.near)
             ]
             verdict = try_date(search, onsets, given) if search.possible else None
             if verdict is None:
@@ -95,10 +105,12 @@ class Listing:
             event = known
             if not known:
                 listed = p <= self.significance
-                course, region = (
-                    (verdict.course, verdict.region) if listed else (verdict.in_domain, 0)
+                course, source = (
+                    (verdict.course, verdict.source)
+                    if listed
+                    else (verdict.in_domain, Source(search.plain, 0))
                 )
-                find = replace(search.placed(course, region, np.inf if listed else 0), p_value=p)
+                find = replace(search.placed(course, source, np.inf if listed else 0), p_value=p)
                 event = self._event([find], None if listed else 0)
                 event.onsets, event.suspected = onsets, True
                 if listed:

@@ -12,13 +12,15 @@ from sphereshift.events.series.regression import Regression
 N_ONSETS, MISSES_ALLOWED = 5, 1
 # The pulse's rise, hold and fall in steps: (below a year, a year or more).
 PULSE = ((3, 0, 12.0), (1, 0, 1.5))
+# The steps until a tenth of it is left.
+PULSE_STEPS = tuple(round(rise + fall * np.log(10)) for rise, _, fall in PULSE)
 # The sizes that are tried, in standard errors.
 SIZES = (*np.geomspace(3.5, 18, 10), 25, 40, 80, 200, 1000)
 
 
 def detectable_size(search: Search, raw: Sample, significance: float) -> float:
     """The least pulse that is found at four of five onsets in the domain's mean, or NaN."""
-    background, n, bank = raw.background, search.n, search.bank
+    background, n, bank = raw.background, search.n, search.plain.view.bank
     series = raw.series(raw.regions.averaging[[0]])
     fit = Model.of(series, background).fit(np.zeros((0, n)))
     if fit is None:
@@ -31,7 +33,7 @@ def detectable_size(search: Search, raw: Sample, significance: float) -> float:
     def found(course: Course, size: float) -> bool:
         near = bank.only(np.abs(bank.onsets - course.onset) <= search.near)
         regression = Regression(design, series.values[None] + size * course.values(n))
-        evidence = scan(regression, near, search.shares[0], background.outliers).total
+        evidence = scan(regression, near, search.plain.shares[0], background.outliers).total
         return bool(p_value(evidence) <= significance)
 
     for size in SIZES:

@@ -1,7 +1,7 @@
 """What the event search found: each event, all of them on one timeline, and the trend."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ from sphereshift.results import event_sentences as sentences
 from sphereshift.results.clock import with_gaps
 from sphereshift.results.display.event_view import EventView, as_times
 from sphereshift.results.phrases import counted
+from sphereshift.results.trend_sentences import has_trend, trend_sentence
 
 MOST_MAPS = 9
 _DATA, _FIT = "#666666", COLOURS[1]
@@ -31,7 +32,7 @@ def _tested(events: EventView, event: int | None) -> np.ndarray:
     return np.isfinite(events.cells("trend" if event is None else "change", event))
 
 
-def _size_map(events: EventView, canvas: Canvas, event: int) -> Map:
+def size_map(events: EventView, canvas: Canvas, event: int) -> Map:
     change, tested = events.cells("change", event), _tested(events, event)
     region = events.cells("in_region", event) > 0
     scale = size_scale(events.quantity.label("Peak change in {}"), [events.colour_limit(change)])
@@ -54,11 +55,11 @@ def _p_map(events: EventView, canvas: Canvas, event: int | None) -> Map:
     return Map(canvas, scale, p, np.isfinite(p), np.isfinite(p), empty="Not tested")
 
 
-def _has_maps(events: EventView) -> bool:
+def has_maps(events: EventView) -> bool:
     return len(events.layout.x) > 1
 
 
-def _draw_series(axes: Axes, events: EventView, event: int | None, marked: str | None) -> None:
+def draw_series(axes: Axes, events: EventView, event: int | None, marked: str | None) -> None:
     """The series of an event's region, or of the domain, with the fit."""
 
     def line(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -79,9 +80,28 @@ def _draw_series(axes: Axes, events: EventView, event: int | None, marked: str |
     time_axis(axes, events.clock, marked, room=110)
 
 
-def _legend(axes: Axes) -> None:
+def mark_events(axes: Axes, events: EventView, which: Iterable[int]) -> None:
+    """Number some events at their onsets, and shade those that end."""
+    for k in which:
+        onset, end = as_times([events.rows[k]["onset"], events.rows[k]["end"]])
+        if np.isfinite(end):
+            axes.axvspan(onset, end, color=_FIT, alpha=0.1, lw=0)
+        axes.axvline(onset, color=_FIT, lw=0.6)
+        axes.text(onset, 0.97, f" {k + 1}", transform=axes.get_xaxis_transform(), va="top")
+
+
+def mark_asides(axes: Axes, events: EventView) -> None:
+    """Mark the near misses and the outliers along the bottom."""
+    for (label, times), marker in zip(events.asides.items(), "^x", strict=True):
+        if len(times):
+            heights, where = np.full(len(times), 0.04), axes.get_xaxis_transform()
+            line = axes.plot(times, heights, f"k{marker}", transform=where, label=label)[0]
+            line.set(markerfacecolor="none", markersize=4.5, markeredgewidth=0.7)
+
+
+def legend(axes: Axes) -> None:
     axes.legend(
-        loc="lower right", bbox_to_anchor=(1.01, 0.97), ncols=5, columnspacing=1, handlelength=1.4
+        loc="lower right", bbox_to_anchor=(1.01, 0.97), ncols=6, columnspacing=1, handlelength=1.4
     )
 
 
@@ -137,9 +157,9 @@ def event_figure(
     `marked` is a date to draw a line at, and `anomalies` (cell, step) are those of zonal means.
     """
     row, maps, note = events.rows[event], [], ""
-    if _has_maps(events):
+    if has_maps(events):
         maps = [
-            ("Size", _size_map(events, canvas, event)),
+            ("Size", size_map(events, canvas, event)),
             ("Local onset, where significant", _onset_map(events, canvas, event)),
             ("Significance", _p_map(events, canvas, event)),
         ]
@@ -154,11 +174,11 @@ def event_figure(
     story, axes = _story(
         events, subject[0].lower() + subject[1:], text, maps, marked, anomalies, note
     )
-    _draw_series(axes, events, event, marked)
+    draw_series(axes, events, event, marked)
     first, last = events.step_of([row["onset_low"], row["onset_high"]]).astype(int)
     span = events.clock.edges[[first, last + 1]]
     axes.axvspan(*span, color=COLOURS[2], alpha=0.25, lw=0, label="Onset (95%)")
-    _legend(axes)
+    legend(axes)
     return story.board.figure
 
 
@@ -170,36 +190,32 @@ def timeline_figure(
 ) -> Figure:
     """Every event on the series of the whole area, and the size of each."""
     rows, dataset = events.rows, events.dataset
-    shown = sorted(events.by_evidence[:MOST_MAPS]) if _has_maps(events) else []
+    shown = sorted(events.by_evidence[:MOST_MAPS]) if has_maps(events) else []
     maps = [
         (
             f"{k + 1}. {sentences.event_title(dataset, rows[k])} "
             f"({sentences.p_phrase(dataset, rows[k]['p_value'])})",
-            _size_map(events, canvas, k),
+            size_map(events, canvas, k),
         )
         for k in shown
     ]
-    text = sentences.trend_sentence(dataset) if rows else sentences.no_event_sentence(dataset)
+    text = trend_sentence(dataset) if rows else sentences.no_event_sentence(dataset)
     note = "Black outline: the event's region." * any(m.outlined is not None for _, m in maps)
     note += f" The {len(maps)} surest events have a map." * (0 < len(maps) < len(rows))
     subject = counted(len(rows), "event") if rows else "the event search"
     story, axes = _story(events, subject, text, maps, marked, anomalies, note)
-    _draw_series(axes, events, None, marked)
+    draw_series(axes, events, None, marked)
     axes.margins(y=0.14)
-    for number, row in enumerate(rows, 1):
-        onset, end = as_times([row["onset"], row["end"]])
-        if np.isfinite(end):
-            axes.axvspan(onset, end, color=_FIT, alpha=0.1, lw=0)
-        axes.axvline(onset, color=_FIT, lw=0.6)
-        axes.text(onset, 0.97, f" {number}", transform=axes.get_xaxis_transform(), va="top")
-    _legend(axes)
+    mark_events(axes, events, range(len(rows)))
+    mark_asides(axes, events)
+    legend(axes)
     return story.board.figure
 
 
 def trend_figure(events: EventView, canvas: Canvas, marked: str | None = None) -> Figure:
     """The smooth trend of the whole area, its size at each place, and where it is significant."""
     trend, tested, maps = events.cells("trend"), _tested(events, None), []
-    if _has_maps(events):
+    if has_maps(events) and has_trend(events.dataset):
         label = f"{events.quantity.label('Change in {}')} {sentences.per_time(events.dataset)}"
         size = Map(
             canvas,
@@ -210,7 +226,7 @@ def trend_figure(events: EventView, canvas: Canvas, marked: str | None = None) -
             empty="Not estimated",
         )
         maps = [("Trend, net of events", size), ("Significance", _p_map(events, canvas, None))]
-    text = sentences.trend_sentence(events.dataset)
+    text = trend_sentence(events.dataset)
     if not events.rows:
         text = f"{sentences.no_event_sentence(events.dataset)} {text}"
     story = Story(
@@ -220,6 +236,42 @@ def trend_figure(events: EventView, canvas: Canvas, marked: str | None = None) -
         maps,
         event_note(events.clock, marked),
     )
-    _draw_series(axes := story.panel(), events, None, marked)
-    _legend(axes)
+    draw_series(axes := story.panel(), events, None, marked)
+    axes.margins(y=0.14)
+    mark_asides(axes, events)
+    legend(axes)
+    return story.board.figure
+
+
+def has_epochs(events: EventView) -> bool:
+    """Whether several suspected dates were tested together."""
+    return "epoch_series" in events.dataset and events.dataset.sizes["suspicion"] > 1
+
+
+def draw_epochs(axes: Axes, events: EventView) -> None:
+    """The series around each suspected date, their mean, and the fitted common response."""
+    dataset, days = events.dataset, events.attrs["step_days"]
+    unit, length = ("Years", 365.25) if days > 27 else ("Days", 1)
+    lags, each = dataset["lag"].values * days / length, dataset["epoch_series"]
+    axes.axhline(0, color="black", lw=0.5)
+    axes.axvline(0, color="black", ls=":")
+    axes.plot(lags, each.values.T, color="#bbbbbb", lw=0.6)[0].set_label("Each date")
+    axes.plot(lags, each.mean("suspicion"), color="#333333", lw=1.3, label="Their mean")
+    axes.plot(lags, dataset["epoch_response"], color=_FIT, lw=1.3, label="Fitted response")
+    region = events.attrs["suspected_together_region"]
+    subject = f"Mean over {region}" if region else "The series"
+    axes.set_title(
+        plain(textwrap.shorten(f"{subject}, less trend and other events", 90)), loc="left"
+    )
+    axes.set_ylabel(plain(events.quantity.label("Anomaly of {}")))
+    axes.set_xlabel(f"{unit if events.clock.dated else 'Periods'} after the suspected date")
+    axes.margins(x=0)
+    legend(axes)
+
+
+def epochs_figure(events: EventView) -> Figure:
+    """The suspected dates, superposed."""
+    title = f"{sentences.field_title(events.dataset)}: the suspected dates together"
+    story = Story(title, " ".join(sentences.suspicion_sentences(events.dataset)), 1, [])
+    draw_epochs(story.panel(), events)
     return story.board.figure

@@ -8,10 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from sphereshift.inference.shapes import shape_named
-from sphereshift.plots import events, field, maps, timing
+from sphereshift.plots import events, field, maps, several_fields, timing
 from sphereshift.plots.model import model_fits, variance_maps
 from sphereshift.plots.parts.canvas import Canvas
 from sphereshift.plots.style import save, styled
@@ -41,6 +42,7 @@ def _of_events(results: Results, canvas: Canvas) -> Drawings:
             for k in range(len(found.rows))
         },
         "trend": partial(events.trend_figure, found, canvas, marked),
+        **({"suspected": partial(events.epochs_figure, found)} if events.has_epochs(found) else {}),
     }
 
 
@@ -152,3 +154,11 @@ def write_figures(
             label = "; ".join(filter(None, dict.fromkeys(source.label for source in sources)))
             tasks.append(partial(_write, draw, scratch / name, label))
         _run_all(tasks, processes)
+
+
+def write_field_figures(folder: PathLike, dataset: xr.Dataset, marked: str | None = None) -> None:
+    """Replace `folder` by one with the figures of a search of several fields."""
+    with styled(), atomic(folder) as scratch:
+        scratch.mkdir()
+        for name, draw in several_fields.drawings(dataset, marked).items():
+            _write(draw, scratch / name, dataset.attrs.get("label", ""))

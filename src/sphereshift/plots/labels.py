@@ -34,9 +34,9 @@ def degrees(value: float, longitude: bool) -> str:
     """A latitude or longitude, such as 37.5°E."""
     if longitude:
         value = 180 - (180 - value) % 360
-    value = round(float(value), 2)
+    value = round(float(value), 5)
     side = ("EW" if longitude else "NS")[value < 0] if value % 180 else ""
-    return f"{abs(value):g}°{side}"
+    return f"{abs(value):.8g}°{side}"
 
 
 def cell_names(layout: Layout) -> tuple[str, ...]:

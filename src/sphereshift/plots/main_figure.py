@@ -8,6 +8,7 @@ from sphereshift.errors import InputError
 from sphereshift.inference.known_tests import known_test
 from sphereshift.inference.shapes import shape_named
 from sphereshift.plots import events as event_figures
+from sphereshift.plots import several_fields
 from sphereshift.plots.parts.board import Map
 from sphereshift.plots.parts.canvas import Canvas
 from sphereshift.plots.parts.scales import Scale, date_scale, p_scale, size_scale
@@ -15,19 +16,29 @@ from sphereshift.plots.parts.story import Story
 from sphereshift.plots.style import plain, stamp, styled
 from sphereshift.results import phrases
 from sphereshift.results.display.event_view import EventView, layout_of
+from sphereshift.results.event_fields import one_field
 
 
-def _of_events(events: EventView, event: int | None) -> Figure:
-    canvas, count = Canvas(events.layout), len(events.rows)
-    if event is not None and event not in range(count):
+def _of_events(result: xr.Dataset, event: int | str | None) -> Figure:
+    count, suspected = result.sizes["event"], event == "suspected"
+    if suspected and not ("epoch_series" in result and result.sizes["suspicion"] > 1):
+        raise InputError("No dates were tested together. Give two or more as `suspected`.")
+    if not suspected and event is not None and event not in range(count):
         raise InputError(
             f"There is no event {event}: the result has {phrases.counted(count, 'event')}, "
             "counted from 0."
         )
-    if event is not None or count == 1:
-        return event_figures.event_figure(events, canvas, event or 0)
+    number = int(event or 0) if not suspected and (event is not None or count == 1) else None
+    if "field" in result.dims:
+        name = "suspected" if suspected else "events" if number is None else f"event_{number + 1}"
+        return several_fields.drawings(result)[name]()
+    events = EventView(result)
+    if suspected:
+        return event_figures.epochs_figure(events)
+    if number is not None:
+        return event_figures.event_figure(events, Canvas(events.layout), number)
     draw = event_figures.timeline_figure if count else event_figures.trend_figure
-    return draw(events, canvas)
+    return draw(events, Canvas(events.layout))
 
 
 def _first_periods(result: xr.Dataset, shown: np.ndarray) -> tuple[Scale, np.ndarray]:
@@ -85,7 +96,12 @@ def _interval_figure(result: xr.Dataset, title: str, text: str, label: str) -> F
     return story.board.figure
 
 
-def plot(result: xr.Dataset, event: int | None = None, significance: float = 0.05) -> Figure:
+def plot(
+    result: xr.Dataset,
+    event: int | str | None = None,
+    significance: float = 0.05,
+    field: str | None = None,
+) -> Figure:
     """Draw the main figure of what `find_events` or `detect` returned.
 
     For `find_events` that is the event's series and maps; with several events, their timeline
@@ -93,8 +109,10 @@ def plot(result: xr.Dataset, event: int | None = None, significance: float = 0.0
 
     Args:
         result: The dataset, whole or cut to a region.
-        event: Draw this event alone, counted from 0 as in `result.isel(event=...)`.
+        event: Draw this event alone, counted from 0 as in `result.isel(event=...)`. Or
+            "suspected", for the common response to the suspected dates.
         significance: The level for a result of `detect`. Events keep that of their search.
+        field: Of several fields, draw only this one, with the events that are significant in it.
 
     Returns:
         A matplotlib figure, which a notebook shows and `savefig` writes.
@@ -115,10 +133,12 @@ def plot(result: xr.Dataset, event: int | None = None, significance: float = 0.0
         )
     if not searched and event is not None:
         raise InputError("A result of detect has no events. Leave `event` out, or use find_events.")
+    if field is not None:
+        if "field" not in result.dims:
+            raise InputError("The result has only one field. Leave `field` out.")
+        result = one_field(result, field, every=event is not None)
     with styled():
-        figure = (
-            _of_events(EventView(result), event) if searched else _of_test(result, significance)
-        )
+        figure = _of_events(result, event) if searched else _of_test(result, significance)
         stamp(figure, result.attrs.get("label", ""))
         # Ticks are made when first drawn, and must be made in our style.
         figure.draw_without_rendering()

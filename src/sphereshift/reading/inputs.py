@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -80,27 +81,70 @@ def read_curves(data: Data, settings: ReadSettings) -> Curves:
     return curves_of_plan(_plan(data, settings), settings)
 
 
+def _from_header(
+    data: Data, settings: ReadSettings, tell: Callable[[xr.Dataset, str], list[str]]
+) -> list[str]:
+    """What `tell` says of the chosen variable in the data's first dataset."""
+
+    def told(dataset: xr.Dataset, variable: str | None) -> list[str]:
+        return tell(dataset, axes.choose_variable(dataset, variable))
+
+    source = _source(data)
+    if not isinstance(source, list):
+        return told(*memory_dataset(source, settings)[:2])
+    with about(source[0]):
+        if file_kind(source[0]) in TABLE_KINDS:
+            from sphereshift.reading.tables.stations import read_tables
+
+            return told(read_tables(source[:1], settings), None)
+        with open_gridded(source[0], settings.variable) as dataset:
+            return told(dataset, settings.variable)
+
+
 def member_labels(data: Data, settings: ReadSettings, any_name: bool = False) -> list[str]:
     """The labels along the ensemble dimension or column; none if there is no such thing.
 
     With `any_name`, a dimension that is not time, place or level counts as the ensemble's.
     """
 
-    def labels(dataset: xr.Dataset, variable: str | None) -> list[str]:
-        name = axes.choose_variable(dataset, variable)
+    def labels(dataset: xr.Dataset, name: str) -> list[str]:
         dim = levels.member_dim(dataset, name, used_dims(dataset, name), any_name)
         return levels.member_names(dataset[name][dim].variable) if dim else []
 
-    source = _source(data)
-    if not isinstance(source, list):
-        return labels(*memory_dataset(source, settings)[:2])
-    with about(source[0]):
-        if file_kind(source[0]) in TABLE_KINDS:
-            from sphereshift.reading.tables.stations import read_tables
+    return _from_header(data, settings, labels)
 
-            return labels(read_tables(source[:1], settings), None)
-        with open_gridded(source[0], settings.variable) as dataset:
-            return labels(dataset, settings.variable)
+
+def level_labels(
+    data: Data, settings: ReadSettings, wanted: Sequence[str | float] | None
+) -> list[str]:
+    """As `levels.level_names`."""
+    return _from_header(
+        data, settings, lambda d, name: levels.level_names(d, name, used_dims(d, name), wanted)
+    )
+
+
+def files_with(data: Data, settings: ReadSettings) -> Data:
+    """Of several files, those that hold the variable. One stands for all that differ by dates."""
+    if not isinstance(paths := _source(data), list) or len(paths) == 1:
+        return data
+    kinds = [re.sub(r"\d{4,}", "", str(path)) for path in paths]
+    holding = set()
+    for kind, path in dict(zip(kinds, paths, strict=True)).items():
+        with suppress(InputError):
+            _from_header(path, settings, lambda *_: [])
+            holding.add(kind)
+    return [str(path) for path, kind in zip(paths, kinds, strict=True) if kind in holding] or data
+
+
+def control_settings(control: Data, settings: ReadSettings) -> ReadSettings:
+    """How a control run is read: as the data are, but whole if it has other dates."""
+    settings = replace(settings, member=None)
+    if settings.start is not None or settings.end is not None:
+        try:
+            _plan(control, settings)
+        except InputError:
+            return replace(settings, start=None, end=None)
+    return settings
 
 
 def _overlap(pieces: Sequence[Piece]) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from sphereshift.results.event_sentences import step_resolution
 _ONSETS = ("onset", "onset_low", "onset_high")
 _COLUMNS = (
     *("kind", *_ONSETS, "peak", "end", "duration", "size", "size_low", "size_high", "p_value"),
-    *("region", "region_share", "significant_share", "suspected"),
+    *("region", "region_share", "significant_share", "suspected", "months"),
 )
+_ABOUT = ("variable", "units", "transform", "label", "level")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
@@ -29,20 +31,25 @@ def _cell(value: Any, resolution: str) -> str:
     return "" if np.isnan(value) else f"{value:.6g}"
 
 
-def event_csv(events: EventView) -> str:
-    """A row for each event, with the field's name, units and label."""
-    quantity, text = events.quantity, io.StringIO()
-    about = {
-        "variable": quantity.name,
-        "units": quantity.units,
-        "transform": "log" * quantity.logged,
-    }
-    about["label"] = events.attrs["label"]
+def event_csv(*fields: EventView) -> str:
+    """A row for each event in each field, with that field's name, level, units and label."""
+    rows = [row for events in fields for row in _rows(events)]
+    text = io.StringIO()
+    csv.writer(text).writerows([["event", *_COLUMNS, *_ABOUT], *rows])
+    return text.getvalue()
+
+
+def _rows(events: EventView) -> Iterator[list[object]]:
+    quantity, attrs = events.quantity, events.attrs
+    about = (
+        quantity.name,
+        quantity.units,
+        "log" * quantity.logged,
+        attrs["label"],
+        attrs.get("level", ""),
+    )
     resolutions = dict.fromkeys(_COLUMNS, step_resolution(events.dataset))
     resolutions |= dict.fromkeys(_ONSETS, events.attrs["resolution"])
-    writer = csv.writer(text)
-    writer.writerow(["event", *_COLUMNS, *about])
     for number, row in enumerate(events.rows, 1):
-        cells = [_cell(row[name], resolution) for name, resolution in resolutions.items()]
-        writer.writerow([number, *cells, *(_cell(value, "") for value in about.values())])
-    return text.getvalue()
+        cells = [_cell(row.get(name, ""), resolution) for name, resolution in resolutions.items()]
+        yield [number, *cells, *(_cell(value, "") for value in about)]

@@ -16,6 +16,10 @@ from sphereshift.results.display.view import Results
 
 # How the text cites a work, and its entry in the list.
 REFERENCES = {
+    "Allen and Tett, 1999": (
+        "Allen, M. R. and Tett, S. F. B. (1999). Checking for model consistency in optimal "
+        "fingerprinting. Climate Dynamics, 15, 419-434."
+    ),
     "Benjamini and Hochberg, 1995": (
         "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical "
         "and powerful approach to multiple testing. Journal of the Royal Statistical Society, "
@@ -63,26 +67,38 @@ def _data(results: Results, provenance: Mapping[str, Any]) -> str:
     return f"We analysed {field}{label} {where} {when}{runs}, with {program}."
 
 
-def _search(events: EventView) -> str:
+def search_methods(events: EventView) -> str:
+    """How the events were sought."""
     attrs, alone = events.attrs, events.dataset["trend"].size == 1
     if attrs["too_short"]:
         return "The record was too short for the event search."
     if "trend_form" not in attrs:
         return "Events were sought by the method of release 0.2.0, which its manual describes."
     text = (
-        f"{_model(events, alone)} Pulses, plateaus and steps were tried at every onset, each by a "
-        "generalized least-squares t-test. Their p-values were combined over nearby onsets"
+        f"{_model(events, alone)}{_views(events)} Pulses, plateaus and steps were tried at every "
+        "onset, each by a generalized least-squares t-test. Their p-values were combined "
+        "over nearby onsets"
         f"{' and all courses' if alone else ', all courses and all regions'} into a weighted "
         "harmonic mean (Wilson, 2019), with weights that sum to one over the whole search. An "
         f"event's p-value is 1 - exp(-{MARGIN:g} / T), where T is the sum of weight over p-value: "
-        "an approximation, which was checked by simulation. Events were added one by one with the "
-        "noise estimated anew, and those that masked each other were judged together. Those with "
-        f"p ≤ {events.significance:g} are reported."
+        "an approximation whose factor was set, and whose level was checked, by simulation. "
+        "Events were added one by one with the noise estimated anew, and those that masked each "
+        f"other were judged together. Those with p ≤ {events.significance:g} are reported."
     )
     if count := events.dataset.sizes.get("suspicion", 0):
         text += (
             f" We also tested {phrases.counted(count, 'date')} chosen in advance, by a scan over "
             f"the onsets soon after {'it' if count == 1 else 'each, corrected for their number'}."
+        )
+        text += (
+            " They were also tested together for one common course, as a superposed epoch analysis "
+            "under the same model."
+        ) * (count > 1)
+    if (n_fields := attrs.get("n_fields", 1)) > 1:
+        text += (
+            f" The {n_fields} fields were searched with equal weights, so that the p-values allow "
+            "for all of them. Each event was then measured in every field with its date and region "
+            "taken as known."
         )
     if alone:
         return text
@@ -97,6 +113,18 @@ def _search(events: EventView) -> str:
         "region (Genovese et al., 2006). They do not allow for the event and its region having "
         "been picked from the same data."
     )
+
+
+def _views(events: EventView) -> str:
+    """The further series that were searched."""
+    attrs = events.attrs
+    cleaned = (
+        " Wide means were also searched after removing the variability that the field's own "
+        "pattern predicts, by cross-validated ridge regression (after Allen and Tett, 1999); sizes "
+        "are those of the plain means."
+    )
+    seasons = " Changes that depend on the season were sought in yearly contrasts between seasons."
+    return cleaned * bool(attrs.get("n_cleaned")) + seasons * bool(attrs.get("by_season"))
 
 
 def _model(events: EventView, alone: bool) -> str:
@@ -164,8 +192,12 @@ def methods(results: Results, provenance: Mapping[str, Any]) -> tuple[str, list[
     """The paragraph, and the references that it cites."""
     parts = [_data(results, provenance)]
     if results.events:
-        parts.append(_search(results.events))
+        parts.append(search_methods(results.events))
     if results.tests:
         parts.append(_tests(results, provenance.get("config", {})))
-    text = " ".join(parts)
+    return with_references(" ".join(parts))
+
+
+def with_references(text: str) -> tuple[str, list[str]]:
+    """A text, and the references that it cites."""
     return text, [entry for citation, entry in REFERENCES.items() if citation in text]

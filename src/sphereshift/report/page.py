@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import yaml
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup, escape
 from matplotlib.colors import to_hex
 from plotly.offline import get_plotlyjs
@@ -56,6 +56,15 @@ def _with_code(note: str) -> Markup:
     return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(note))))
 
 
+def template(name: str) -> Template:
+    """One of the pages, which escapes all that it is given."""
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters.update(with_code=_with_code, unbreakable=unbreakable)
+    return environment.get_template(name)
+
+
 def _all_caveats(results: Results) -> list[str]:
     notes = []
     if events := results.events:
@@ -93,6 +102,7 @@ def _event_settings(events: EventView, data: PageData) -> dict[str, Any]:
     return {
         "choices": choices,
         "steps": events.step_names,
+        "asides": {label: times.tolist() for label, times in events.asides.items()},
         "anomaly": quantity.label("Anomaly of {}"),
         "anomalyLimit": data.anomaly_limit,
         "patched": data.n_patches < data.n_cells,
@@ -164,13 +174,9 @@ def write_report(
         settings["event_search"] = json.loads(events.attrs["settings"])
     inputs = [file for files in provenance.get("inputs", {}).values() for file in files]
     inputs += [file for files in provenance.get("covariates", []) for file in files]
-    environment = Environment(
-        loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined
-    )
-    environment.filters.update(with_code=_with_code, unbreakable=unbreakable)
     dataset = events.dataset if events else None
     no_curves = results.no_curves if config.get("tests") else ""
-    page = environment.get_template("report.html").render(
+    page = template("report.html").render(
         results=results,
         field="log " * results.quantity.logged
         + (event_sentences.field_title(dataset) if dataset is not None else results.quantity.name),

@@ -11,63 +11,17 @@ from sphereshift.events.analysis import Analysis
 from sphereshift.events.estimates.event import Event
 from sphereshift.events.estimates.footprint import footprint
 from sphereshift.events.estimates.trend import mean_slope, trend_dof
+from sphereshift.events.power import PULSE_STEPS
 from sphereshift.events.record.regions import locations_in
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
 from sphereshift.notes import kinds_of
+from sphereshift.results.event_names import MEMBER_COLUMNS, name_variables
+from sphereshift.results.phrases import month_runs
 
 # Words and tables show smaller p-values as this one, since they rest on the far tail of the noise.
 SMALLEST_P_VALUE = 0.001
-_IN_REGION = "of the mean over the event's region"
-LONG_NAMES = {
-    "onset": "start of the first changed step",
-    "onset_low": "lower 95% bound of onset",
-    "onset_high": "upper 95% bound of onset",
-    "peak": "start of the step in which the rise is complete",
-    "end": "start of the last step above a tenth of the peak",
-    "duration": "time from onset until the end of that step, in days or without dates in periods",
-    "kind": "pulse, plateau or step",
-    "p_value": "p-value, allowing for the whole search",
-    "size": f"peak change {_IN_REGION}",
-    "size_low": "lower 95% bound of size",
-    "size_high": "upper 95% bound of size",
-    "region": "the event's region",
-    "region_share": "share of the analysed area that is in the event's region",
-    "significant_share": "share of the analysed area with a significant change",
-    "suspected": "whether the event is listed only because its date was suspected",
-    "change": "peak change",
-    "p_bh": "p-value of the change, adjusted for selection and for the false discovery rate",
-    "local_onset": "start of the first changed step, where the change is significant",
-    "in_region": "1 inside the event's region, 0 outside",
-    "trend": "change per decade, net of events",
-    "trend_p_bh": "p-value of the trend, adjusted for the false discovery rate",
-    "response": "fitted course of the event, with a peak of 1",
-    "series": f"anomaly {_IN_REGION}, less the covariates",
-    "fitted": "fit of the trend and all events to series",
-    "fitted_low": "lower 95% bound of fitted",
-    "fitted_high": "upper 95% bound of fitted",
-    "baseline": "fitted without this event",
-    "domain_series": "anomaly of the mean over the whole domain, less the covariates",
-    "domain_fitted": "fit of the trend and all events to domain_series",
-    "domain_baseline": "smooth trend of domain_series",
-    "suspected_date": "suspected date",
-    "suspected_p_value": "p-value for an event at that date, allowing for the other such dates",
-    "suspected_size": "size of the event at that date, or else of the domain's best course there",
-    "suspected_size_low": "lower 95% bound of suspected_size",
-    "suspected_size_high": "upper 95% bound of suspected_size",
-    "member_field_p_value": "p-value for no event in this run, searched alone",
-    "member_size": "the run's own size of the event",
-    "member_event_member": "the run in which this event is found alone",
-    "candidate_onset": "start of the first changed step of a departure that is not significant",
-    "candidate_p_value": "its p-value, allowing for the whole search",
-    "candidate_size": "its peak change, which being picked out has inflated",
-    "candidate_region": "its region",
-    "outlier_time": "start of a step that departs far from its neighbours",
-    "outlier_size": "that departure",
-    "outlier_region": "where it is",
-}
-_MEMBER_COLUMNS = ("onset", "kind", "p_value", "size", "region")
-LONG_NAMES |= {f"member_event_{name}": LONG_NAMES[name] for name in _MEMBER_COLUMNS}
-_IN_DATA_UNITS = ("size", "change", "series", "fitted", "baseline")
+# An event acts in the months in which it has this share of its size.
+ACTING = 1 / 3
 _DAY = np.timedelta64(1, "D")
 
 
@@ -79,7 +33,7 @@ def _times(starts: np.ndarray, indices: Sequence[int | None] | np.ndarray) -> np
 
 def _columns(events: Sequence[Event], steps: Steps) -> dict[str, np.ndarray]:
     """What is said of each event, with times to the search's step."""
-    ends = [event.end for event in events]
+    ends, rivals = [event.end for event in events], [event.rival for event in events]
     return {
         "onset": _times(steps.starts, [event.onset for event in events]),
         "onset_low": _times(steps.starts, [event.onset_interval[0] for event in events]),
@@ -95,7 +49,27 @@ def _columns(events: Sequence[Event], steps: Steps) -> dict[str, np.ndarray]:
         "region": np.array([event.footprint.name for event in events], str),
         "region_share": np.array([min(event.footprint.share, 1) for event in events], float),
         "suspected": np.array([event.suspected for event in events], bool),
+        "other_onset": _times(steps.starts, [r and r.course.onset for r in rivals]),
+        "other_kind": np.array([r.course.kind if r else "" for r in rivals], str),
+        "other_size": np.array([r.size if r else np.nan for r in rivals], float),
+        "months": np.array([_months(_by_month(event, steps)) for event in events], str),
     }
+
+
+def _by_month(event: Event, steps: Steps) -> np.ndarray:
+    """The factor on an event's size in each month from January, or twelfth of a period."""
+    profile = np.array(event.courses[0].profile or (1.0,))
+    first = steps.starts[0].astype("M8[M]").astype(int) if steps.dated else 0
+    return np.roll(np.repeat(profile, 12 // len(profile)), first)
+
+
+def _months(factors: np.ndarray) -> str:
+    """Such as "November to March", or "May to July, and the reverse in November to January"."""
+    if np.ptp(factors) == 0:
+        return ""
+    reverse = month_runs(factors <= -ACTING)
+    most = ACTING if factors.min() < ACTING else (1 + factors.min()) / 2
+    return month_runs(factors >= most) + f", and the reverse in {reverse}" * bool(reverse)
 
 
 def _event_list(analysis: Analysis) -> dict[str, np.ndarray]:
@@ -117,14 +91,14 @@ def _maps(analysis: Analysis, onsets: np.ndarray) -> tuple[xr.Dataset, np.ndarra
     """The maps, and for each event and the trend the share of the area where it is significant."""
     layout, steps, maps = analysis.lineup.layout, analysis.lineup.steps, analysis.maps
     p_bh = maps.p_bh
-    significant = p_bh <= analysis.significance
+    significant = p_bh <= analysis.findings.significance
     dataset = layout.expand({"trend": maps.change[-1], "trend_p_bh": p_bh[-1]})
     own = np.array([event.onset for event in analysis.events], int)[:, None]
     local = steps.starts[(own + np.nan_to_num(maps.delay[:-1]).astype(int)).clip(0, len(steps) - 1)]
     for row, event, onset in zip(local, analysis.events, onsets, strict=True):
         row[row == steps.starts[event.onset]] = onset
     local[~significant[:-1]] = _times(steps.starts, [None])[0]
-    regions = analysis.search.regions
+    regions = analysis.ensemble.regions
     inside = [locations_in(regions, event.footprint.averaging) for event in analysis.events]
     per_event = {"change": maps.change[:-1], "p_bh": p_bh[:-1], "local_onset": local}
     for name, values in (per_event | {"in_region": np.reshape(inside, local.shape)}).items():
@@ -148,14 +122,18 @@ def _series(analysis: Analysis) -> dict[str, Any]:
         "fitted_high": fitted + reach,
         "baseline": fitted - response * np.array([event.size for event in events])[:, None],
     }
+    factors = [_by_month(event, analysis.lineup.steps) for event in events]
+    seasons = {"season_factor": (("event", "month"), np.reshape(factors, (-1, 12)))}
     whole = {"series": domain.series, "fitted": domain.fitted, "baseline": domain.trend}
-    return {name: (("event", "time"), values) for name, values in by_event.items()} | {
-        f"domain_{name}": ("time", values) for name, values in whole.items()
-    }
+    return (
+        seasons
+        | {name: (("event", "time"), values) for name, values in by_event.items()}
+        | {f"domain_{name}": ("time", values) for name, values in whole.items()}
+    )
 
 
 def _suspicions(analysis: Analysis) -> dict[str, Any]:
-    tried = analysis.suspicions
+    tried = analysis.findings.suspicions
     sizes = [(e.size, *e.size_interval) if (e := each.event) else (np.nan,) * 3 for each in tried]
     columns = {
         "date": np.array([each.date for each in tried], analysis.lineup.steps.starts.dtype),
@@ -163,6 +141,22 @@ def _suspicions(analysis: Analysis) -> dict[str, Any]:
         **dict(zip(("size", "size_low", "size_high"), np.reshape(sizes, (-1, 3)).T, strict=True)),
     }
     return {f"suspected_{name}": ("suspicion", values) for name, values in columns.items()}
+
+
+def _epochs(analysis: Analysis) -> xr.Dataset:
+    """The suspected dates together. `lag` counts the search's steps from each date."""
+    if (epochs := analysis.findings.epochs) is None:
+        return xr.Dataset(attrs={"suspected_together_p_value": np.nan})
+    names = ("p_value", "region", "size", "size_low", "size_high")
+    values = (epochs.p_value, epochs.region, epochs.size, *epochs.interval)
+    return xr.Dataset(
+        {
+            "epoch_series": (("suspicion", "lag"), epochs.series),
+            "epoch_response": ("lag", epochs.response),
+        },
+        {"lag": ("lag", epochs.lags, {"long_name": "steps after the suspected date"})},
+        {f"suspected_together_{name}": value for name, value in zip(names, values, strict=True)},
+    )
 
 
 def _members(analysis: Analysis) -> dict[str, Any]:
@@ -176,15 +170,15 @@ def _members(analysis: Analysis) -> dict[str, Any]:
         "member_field_p_value": ("member", [run.field_p_value for run in alone.values()]),
         "member_size": (("event", "member"), np.array([run.sizes for run in alone.values()]).T),
         "member_event_member": ("member_event", owners),
-        **{f"member_event_{name}": ("member_event", columns[name]) for name in _MEMBER_COLUMNS},
+        **{f"member_event_{name}": ("member_event", columns[name]) for name in MEMBER_COLUMNS},
     }
 
 
 def _asides(analysis: Analysis) -> dict[str, Any]:
     """The near misses and the outliers."""
-    lineup, outliers = analysis.lineup, analysis.oddities.outliers
-    columns = _columns(analysis.near_misses, lineup.steps)
-    where = (analysis.search.regions, lineup.geometry, lineup.layout)
+    lineup, outliers = analysis.lineup, analysis.findings.oddities.outliers
+    columns = _columns(analysis.findings.near_misses, lineup.steps)
+    where = (analysis.ensemble.regions, lineup.geometry, lineup.layout)
     named = {
         "time": _times(lineup.steps.starts, [each.step for each in outliers]),
         "size": np.array([each.size for each in outliers], float),
@@ -198,23 +192,24 @@ def _asides(analysis: Analysis) -> dict[str, Any]:
 
 def _notes(analysis: Analysis) -> list[str]:
     """What bears on this finding."""
-    steps, search, odd = analysis.lineup.steps, analysis.search, analysis.oddities
-    late, power = len(steps) - 2 * search.near, search.sample.power
+    steps, found, odd = analysis.lineup.steps, analysis.findings, analysis.findings.oddities
+    power = found.power
     changes = ["with the season"] * odd.by_season + ["over the years"] * odd.by_years
     applying = {
-        "The record is too short to tell whether anything happened.": analysis.too_short,
+        "The record is too short to tell whether anything happened.": found.too_short,
         "The record is too short to separate the seasons or a trend from an event, so a turn of "
-        "the seasons can pass for one.": not (steps.annual or steps.seasonal or analysis.too_short),
-        "Events and the trend are differences from the control.": analysis.control == "subtracted",
-        "The record ends too soon to tell whether the last event lasts.": any(
-            event.onset > late and event.end is None for event in analysis.events
+        "the seasons can pass for one.": not (steps.annual or steps.seasonal or found.too_short),
+        "Events and the trend are differences from the control.": found.control == "subtracted",
+        "An event shows only once the field's own variability is taken out. Its size is still "
+        "that of the plain mean, where that variability widens the interval.": any(
+            event.cleaned and np.prod(event.size_interval) < 0 for event in analysis.events
         ),
         f"The spread of the noise changes {' and '.join(changes)}, and the search allows for "
         "that.": bool(changes),
         f"The values are skewed, so their power {abs(power):.2g} was searched. Sizes are in the "
         "data's units.": power != 1,
         "The values have almost no noise, so what is under a few hundredths of the largest "
-        "departure is not listed.": search.sample.blurred,
+        "departure is not listed.": found.blurred,
         f"Only the {len(odd.outliers)} largest of {odd.count} outliers are listed.": (
             odd.count > len(odd.outliers)
         ),
@@ -231,7 +226,7 @@ def _resolution(analysis: Analysis) -> str:
 
 
 def _trend(analysis: Analysis) -> dict[str, Any]:
-    background, fit = analysis.search.background, analysis.domain
+    background, fit = analysis.background, analysis.domain
     values, dof = [np.nan] * 4, 0
     if fit and background.trend_form != "none":
         slope, dof = mean_slope(fit.regression, background)[0], round(trend_dof(fit.regression))
@@ -257,29 +252,35 @@ def _searched(analysis: Analysis) -> dict[str, str]:
 
 
 def _attributes(analysis: Analysis) -> dict[str, Any]:
-    lineup, search = analysis.lineup, analysis.search
-    record, background = lineup.first.record, search.background
+    lineup, found = analysis.lineup, analysis.findings
+    record, background = lineup.first.record, analysis.ensemble.background
     return {
         "name": record.name,
         "units": record.units,
         "label": record.label,
+        "era": record.era,
         "averaged": record.layout.averaged,
-        "significance": analysis.significance,
+        "significance": analysis.findings.significance,
         "resamples": 0,
         "smallest_p_value": SMALLEST_P_VALUE,
-        "field_p_value": float(search.field_p_value),
-        "too_short": int(analysis.too_short),
+        "field_p_value": float(found.field_p_value),
+        "too_short": int(found.too_short),
         **_searched(analysis),
         "resolution": _resolution(analysis),
         "step_days": lineup.steps.days,
+        "n_cleaned": found.n_cleaned,
+        "by_season": int(lineup.steps.folds),
         "seasonal": int(len(background.cycle) > 1),
-        "search_power": search.sample.power,
-        "n_regions": len(search.regions),
+        "search_power": found.power,
+        "n_regions": len(analysis.ensemble.regions),
         "n_members": len(lineup.members),
-        "control": analysis.control,
+        "control": found.control,
         "covariates": len(background.covariates),
         **_trend(analysis),
-        "detectable_size": analysis.detectable_size,
+        "detectable_size": found.detectable_size,
+        "detectable_days": PULSE_STEPS[lineup.steps.annual] * lineup.steps.days,
+        "n_places": len(lineup.layout.location),
+        "n_left_out": int(np.sum(lineup.layout.location < 0)),
         "notes": "\n".join(_notes(analysis)),
         "reading_notes": "\n".join(
             dict.fromkeys(note for run in lineup.members.values() for note in run.record.notes)
@@ -298,11 +299,10 @@ def event_dataset(analysis: Analysis) -> xr.Dataset:
     listed = {name: ("event", values) for name, values in columns.items()}
     dataset = xr.Dataset(listed).merge(maps)
     dataset = dataset.assign(_series(analysis) | _suspicions(analysis) | _members(analysis))
-    dataset = dataset.assign(_asides(analysis))
-    dataset = dataset.assign_coords(time=analysis.lineup.steps.starts)
-    dataset.attrs = _attributes(analysis) | {"trend_significant_share": float(shares[-1])}
-    for name, variable in dataset.data_vars.items():
-        variable.attrs["long_name"] = LONG_NAMES[str(name)]
-        if dataset.attrs["units"] and any(word in str(name) for word in _IN_DATA_UNITS):
-            variable.attrs["units"] = dataset.attrs["units"]
+    dataset = dataset.assign(_asides(analysis)).merge(epochs := _epochs(analysis))
+    dataset = dataset.assign_coords(time=analysis.lineup.steps.starts, month=np.arange(1, 13))
+    dataset.attrs = (
+        _attributes(analysis) | epochs.attrs | {"trend_significant_share": float(shares[-1])}
+    )
+    name_variables(dataset)
     return dataset

@@ -52,7 +52,16 @@ def read_events(path: PathLike) -> xr.Dataset:
 
 
 def event_table(events: xr.Dataset, dim: str = "event") -> pd.DataFrame:
-    """A row for each event. With `dim="member_event"`, for each that a run shows alone."""
+    """A row for each event. With `dim="member_event"`, for each that a run shows alone.
+
+    With several fields, an event has a row for each of them.
+    """
+    if dim == "event" and "field" in events.dims:
+        own = [name for name, each in events.data_vars.items() if "event" in each.dims]
+        rows = events[[name for name in own if set(events[name].dims) <= {"event", "field"}]]
+        rows = rows.stack(row=["event", "field"]).reset_index("row").reset_coords()
+        rows = rows[list(dict.fromkeys(["event", "field", *rows.data_vars]))]
+        events, dim = rows.assign_attrs(events.attrs), "row"
     columns = {
         str(name).removeprefix(f"{_MEMBER_EVENT}_"): variable.to_numpy()
         for name, variable in events.data_vars.items()

@@ -1,4 +1,4 @@
-"""What the event search found, in sentences: each event, the trend, and suspected dates."""
+"""What the event search found, in sentences: each event, and suspected dates."""
 
 import json
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,9 @@ from sphereshift.results.phrases import Quantity
 if TYPE_CHECKING:
     import xarray as xr
 
-# In a shorter record, a slope is mostly the turn of the seasons.
-SHORTEST_TREND_DAYS = 700
+# A step is said to persist after more steps than these: (below a year, a year or more).
+LASTING_STEPS = (24, 5)
+MOST_DATES_TOLD = 3
 
 
 def event_rows(events: "xr.Dataset", dim: str = "event") -> list[dict[str, Any]]:
@@ -25,7 +26,9 @@ def event_rows(events: "xr.Dataset", dim: str = "event") -> list[dict[str, Any]]
     rows = [{name: values[k] for name, values in columns.items()} for k in range(count)]
     if dim == "event":
         for row, response in zip(rows, events["response"].values, strict=True):
-            row["last_response"] = response[-1]
+            # A change that depends on the season shows within the last year, if it is left.
+            recent = response[..., -round(365 / events.attrs["step_days"]) :]
+            row["last_response"] = recent.max() if row.get("months") else response[..., -1]
     return rows
 
 
@@ -34,6 +37,9 @@ def field_title(events: "xr.Dataset") -> str:
     settings = json.loads(events.attrs.get("settings", "{}"))
     members = settings.get("members")
     level = (next(iter(members.values())) if isinstance(members, dict) else settings).get("level")
+    if "field" in events.dims:
+        levels = set(events["field_level"].values) - {""}
+        return str(events.attrs["name"]) + f" on {len(levels)} levels" * (len(levels) > 1)
     if level is None:
         return str(events.attrs["name"])
     return f"{events.attrs['name']} at {level if isinstance(level, str) else f'level {level:g}'}"
@@ -45,7 +51,7 @@ def step_resolution(events: "xr.Dataset") -> str:
     return "month" if resolution == "day" and events.attrs["step_days"] >= 28 else resolution
 
 
-def _dating(events: "xr.Dataset") -> tuple[str, str]:
+def dating(events: "xr.Dataset") -> tuple[str, str]:
     """How finely onsets are known, and how the input counts its years."""
     return events.attrs["resolution"], events.attrs.get("era", "")
 
@@ -62,41 +68,59 @@ def per_time(events: "xr.Dataset") -> str:
 
 def event_title(events: "xr.Dataset", event: dict[str, Any]) -> str:
     """Such as "Warming of June 1991"."""
-    onset = phrases.date_name(event["onset"], *_dating(events))
+    onset = phrases.date_name(event["onset"], *dating(events))
     return f"{Quantity.of(events.attrs).noun(event['size']).capitalize()} of {onset}"
 
 
+def _over(region: str) -> str:
+    return f" over {region}" if region else ""
+
+
 def _course(events: "xr.Dataset", event: dict[str, Any]) -> str:
-    if event["kind"] == "step":
+    if not np.isnan(event["duration"]):
+        length = phrases.length_name(float(event["duration"]), step_resolution(events))
+        return f"faded over {length}" if event["kind"] == "pulse" else f"lasted {length}"
+    if event["kind"] == "pulse" and (left := event["last_response"]) < 0.9:
+        size = Quantity.of(events.attrs).signed(left * event["size"])
+        return f"had faded to {size} by the end of the record"
+    since = np.sum(events["time"].values >= event["peak"])
+    if event["kind"] == "step" and since > LASTING_STEPS[events.attrs["step_days"] > 360]:
         return "persists to the end of the record"
-    if np.isnan(event["duration"]):
-        if event["kind"] == "pulse" and (left := event["last_response"]) < 0.9:
-            size = Quantity.of(events.attrs).signed(left * event["size"])
-            return f"had faded to {size} by the end of the record"
-        return "was still under way at the end of the record"
-    length = phrases.length_name(float(event["duration"]), step_resolution(events))
-    return f"faded over {length}" if event["kind"] == "pulse" else f"lasted {length}"
+    return "was still under way at the end of the record"
 
 
 def event_sentence(events: "xr.Dataset", event: dict[str, Any]) -> str:
     """What happened, when, where, by how much and how surely."""
     quantity, size = Quantity.of(events.attrs), event["size"]
-    where = f" over {event['region']}" if event["region"] else ""
-    given = ", given the suspected date" if event["suspected"] else ""
+    amount, given = quantity.amount(size), ", given the suspected date" * bool(event["suspected"])
+    if months := event.get("months"):
+        amount = f"up to {amount} in {months}{',' * (',' in months)}"
     return (
-        f"A {quantity.noun(size)} of {quantity.amount(size)} began "
-        f"{phrases.on_date(event['onset'], *_dating(events))}{where} and "
+        f"A {quantity.noun(size)} of {amount} began "
+        f"{phrases.on_date(event['onset'], *dating(events))}{_over(event['region'])} and "
         f"{_course(events, event)} ({p_phrase(events, event['p_value'])}{given})."
+    )
+
+
+def _other_reading(events: "xr.Dataset", event: dict[str, Any]) -> str:
+    if not event.get("other_kind"):
+        return ""
+    quantity, size = Quantity.of(events.attrs), event["other_size"]
+    onset = phrases.date_name(event["other_onset"], step_resolution(events), dating(events)[1])
+    course = {"step": "lasts", "pulse": "fades", "plateau": "ends again"}[event["other_kind"]]
+    return (
+        f" A {quantity.noun(size)} of {quantity.amount(size)} from {onset} that {course} "
+        "fits about as well."
     )
 
 
 def event_details(events: "xr.Dataset", event: dict[str, Any]) -> str:
     """The event's peak, its intervals, and how much of the area shows it."""
-    onset = phrases.date_span(event["onset_low"], event["onset_high"], *_dating(events))
+    onset = phrases.date_span(event["onset_low"], event["onset_high"], *dating(events))
     size = Quantity.of(events.attrs).interval(event["size_low"], event["size_high"])
-    text = f"95% intervals: onset {onset}, size {size}."
-    dating = step_resolution(events), _dating(events)[1]
-    start, peak = (phrases.on_date(event[name], *dating) for name in ("onset", "peak"))
+    text = f"95% intervals: onset {onset}, size {size}.{_other_reading(events, event)}"
+    stepwise = step_resolution(events), dating(events)[1]
+    start, peak = (phrases.on_date(event[name], *stepwise) for name in ("onset", "peak"))
     if event["kind"] == "pulse" and peak != start:
         text = f"It peaked {peak}. {text}"
     if events["trend"].size == 1:
@@ -107,57 +131,95 @@ def event_details(events: "xr.Dataset", event: dict[str, Any]) -> str:
     return f"{text} Locally significant over {share} of the area."
 
 
+def searched_span(events: "xr.Dataset") -> str:
+    """Such as "January 1986 to October 1991". Results of release 0.2.0 do not hold it."""
+    attrs = events.attrs
+    if "searched_from" not in attrs or attrs["resolution"] == "period":
+        return ""
+    return phrases.date_span(attrs["searched_from"], attrs["searched_to"], *dating(events))
+
+
 def no_event_sentence(events: "xr.Dataset") -> str:
-    """That nothing was found, and how large an event could have been missed."""
+    """That nothing was found, when and where; the nearest miss; and what could have been missed."""
     attrs, quantity = events.attrs, Quantity.of(events.attrs)
     if attrs["too_short"] or np.isnan(attrs["field_p_value"]):
         return "The record is too short to tell whether an event happened."
-    text = f"No event was found ({p_phrase(events, attrs['field_p_value'])})."
-    if not np.isfinite(attrs["detectable_size"]):
+    span = searched_span(events)
+    text = f"No event was found{f' from {span}' * bool(span)}"
+    text += f" ({p_phrase(events, attrs['field_p_value'])})."
+    if count := attrs.get("n_left_out"):
+        text += f" Of {attrs['n_places']:,} places, {count:,} lacked usable data."
+    text += near_miss_sentence(events)
+    if not np.isfinite(size := attrs.get("detectable_size", np.nan)):
         return text
-    size, alone = quantity.amount(attrs["detectable_size"]), events["trend"].size == 1
+    alone, pulse = events["trend"].size == 1, f"A pulse of {quantity.amount(size)}"
+    pulse += " over the whole area" * (not alone)
+    if days := attrs.get("detectable_days"):
+        length = days / 365.25 if attrs["resolution"] == "period" else days
+        pulse += f" that fades over {phrases.length_name(length, step_resolution(events))}"
     return (
-        f"{text} A pulse of {size}{'' if alone else ' over the whole area'} would be found four "
-        f"times in five; a smaller{'' if alone else ' or more local'} one could have been missed."
+        f"{text} {pulse} would be found four times in five; a smaller"
+        f"{' or shorter' if alone else ', shorter or more local'} one could be missed."
     )
 
 
-def trend_sentence(events: "xr.Dataset") -> str:
-    """The trend of the domain's mean, and how much of the area has one."""
-    attrs, quantity = events.attrs, Quantity.of(events.attrs)
-    if not np.isfinite(trend := attrs["domain_trend"]):
-        return ""
-    if attrs["step_days"] * events.sizes["time"] < SHORTEST_TREND_DAYS:
-        return "The record is too short to give a trend."
-    alone = events["trend"].size == 1
-    subject = "the series" if alone else "the area mean"
-    subject = f"Net of events, {subject}" if events.sizes["event"] else subject.capitalize()
-    interval = quantity.interval(attrs["domain_trend_low"], attrs["domain_trend_high"])
-    if attrs["domain_trend_p_value"] <= attrs["significance"]:
-        size = f"{quantity.signed(trend)} {per_time(events)}"
-        text = f"{subject} has a trend of {size} (95%: {interval})."
-    else:
-        text = f"{subject} has no significant trend (95%: {interval} {per_time(events)})."
-    if alone or not (share := attrs["trend_significant_share"]):
-        return text
-    return f"{text} Local trends are significant over {phrases.percent(share)} of the area."
+def near_miss_sentence(events: "xr.Dataset") -> str:
+    """The best departure that is not significant, after a space; or nothing."""
+    for row in event_rows(events, "candidate")[:1]:
+        noun = Quantity.of(events.attrs).noun(row["candidate_size"])
+        noun += f" in {row['candidate_field']}" if "candidate_field" in row else ""
+        onset = phrases.date_name(
+            row["candidate_onset"], step_resolution(events), dating(events)[1]
+        )
+        return (
+            f" The nearest miss is not significant: a {noun} from {onset}"
+            f"{_over(row['candidate_region'])} ({p_phrase(events, row['candidate_p_value'])})."
+        )
+    return ""
 
 
 def suspicion_sentences(events: "xr.Dataset") -> list[str]:
-    """One for each suspected date."""
-    quantity, sentences = Quantity.of(events.attrs), []
-    for row in event_rows(events, "suspicion"):
-        date = phrases.date_name(row["suspected_date"], *_dating(events))
-        if np.isnan(p := row["suspected_p_value"]):
-            sentences.append(f"The suspected event of {date} could not be tested.")
-            continue
-        verdict = "is" if p <= events.attrs["significance"] else "is not"
-        size = quantity.interval(row["suspected_size_low"], row["suspected_size_high"])
+    """One for each suspected date or, if there are many, for all; and one for them together."""
+    quantity, level, sentences = Quantity.of(events.attrs), events.attrs["significance"], []
+    rows = event_rows(events, "suspicion")
+    for row in rows:
+        row["name"] = phrases.date_name(row["suspected_date"], *dating(events))
+    if len(rows) > MOST_DATES_TOLD:
+        found = [row["name"] for row in rows if row["suspected_p_value"] <= level]
+        verb = "are" if len(found) > 1 else "is"
         sentences.append(
-            f"The suspected event of {date} {verdict} significant "
-            f"({p_phrase(events, p)}; 95%: {size})."
+            f"Of {phrases.counted(len(rows), 'suspected date')}, {phrases.listed(found) or 'none'} "
+            f"{verb} significant alone."
         )
-    return sentences
+    for row in rows * (len(rows) <= MOST_DATES_TOLD):
+        if np.isnan(p := row["suspected_p_value"]):
+            sentences.append(f"The suspected event of {row['name']} could not be tested.")
+            continue
+        text = p_phrase(events, p)
+        if "suspected_size_low" in row:
+            text += (
+                f"; 95%: {quantity.interval(row['suspected_size_low'], row['suspected_size_high'])}"
+            )
+        verdict = "is" if p <= level else "is not"
+        sentences.append(f"The suspected event of {row['name']} {verdict} significant ({text}).")
+    return [*sentences, *filter(None, [together_sentence(events)])]
+
+
+def together_sentence(events: "xr.Dataset") -> str:
+    """The common response to two or more suspected dates."""
+    attrs, quantity = events.attrs, Quantity.of(events.attrs)
+    p = attrs.get("suspected_together_p_value", np.nan)
+    if events.sizes.get("suspicion", 0) < 2 or np.isnan(p):
+        return ""
+    text, response = p_phrase(events, p), "response"
+    if "suspected_together_size" in attrs:
+        size, low, high = (attrs[f"suspected_together_size{end}"] for end in ("", "_low", "_high"))
+        text += f"; 95%: {quantity.interval(low, high)}"
+        response = f"{quantity.noun(size)} of {quantity.amount(size)}"
+        response += _over(attrs["suspected_together_region"])
+    if p > attrs["significance"]:
+        return f"Taken together, the dates show no common response ({text})."
+    return f"Taken together, the dates show a common {response} ({text})."
 
 
 def members_sentence(events: "xr.Dataset") -> str:

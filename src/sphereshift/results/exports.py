@@ -9,8 +9,11 @@ import xarray as xr
 
 from sphereshift.inference.shapes import shape_named
 from sphereshift.results.changepoints import Run
+from sphereshift.results.event_fields import one_field
+from sphereshift.results.event_files import event_table, write_events
 from sphereshift.results.plain_netcdf import PlainGrid, as_numbers, plain_attrs, write_plain
-from sphereshift.storage.files import PathLike, atomic
+from sphereshift.storage.files import PathLike, atomic, folder_name
+from sphereshift.storage.parquet import write_table
 
 _EVENT_MAPS = ("change", "p_bh", "local_onset", "in_region")
 _TREND_MAPS = ("trend", "trend_p_bh")
@@ -115,3 +118,16 @@ def write_plain_events(events: xr.Dataset, folder: PathLike) -> None:
                 "versions": given.get("versions"),
             }
             write_plain(dataset, described, scratch / f"{name}.nc")
+
+
+def write_event_files(events: xr.Dataset, paths: Mapping[str, PathLike]) -> None:
+    """Write the `netcdf` file, the `table`, that of the `members`, and the folder of `maps`."""
+    write_events(events, paths["netcdf"])
+    write_table(event_table(events), paths["table"])
+    write_table(event_table(events, "member_event"), paths["members"])
+    if "field" not in events.dims:
+        write_plain_events(events, paths["maps"])
+        return
+    with atomic(paths["maps"]) as scratch:
+        for field in events["field"].values:
+            write_plain_events(one_field(events, field, every=True), scratch / folder_name(field))

@@ -16,6 +16,7 @@ NO_BREAK = "\N{NO-BREAK SPACE}"
 _MONTHS = "January February March April May June July August September October November December"
 _SMALL_NUMBERS = "no one two three four five six seven eight nine"
 _TEMPERATURE = re.compile(r"k|kelvins?|(°|deg(rees?)?)[ _]?(k|c|f|kelvin|celsius)|celsius", re.I)
+_MULTIPLES = {"3": "thousand", "6": "million", "9": "billion"}
 _LENGTHS = (("year", 365.25, 1.9), ("month", 30.44, 1.9), ("day", 1.0, 0.0))
 
 
@@ -64,6 +65,14 @@ def date_span(first: Any, last: Any, resolution: str, era: str = "") -> str:
     return " ".join([*start, "to", *stop] if start else stop)
 
 
+def month_runs(marked: np.ndarray) -> str:
+    """The marked of the twelve months, such as "May and November to February"."""
+    names, firsts = _MONTHS.split(), np.flatnonzero(marked & ~np.roll(marked, 1))
+    lasts = [(first + np.argmin(np.roll(marked, -first)) - 1) % 12 for first in firsts]
+    runs = zip(firsts, lasts, strict=True)
+    return listed([" to ".join(dict.fromkeys([names[a], names[b]])) for a, b in runs])
+
+
 def resolution_of(starts: np.ndarray) -> str:
     """The coarsest of `RESOLUTIONS` that holds all these dates exactly."""
     known = starts[~np.isnat(starts)]
@@ -95,6 +104,7 @@ def length_name(length: float, resolution: str) -> str:
 
 def number(value: float, digits: int = 2) -> str:
     """`value` to at least this many digits, with an exponent only if it is huge or tiny."""
+    value += 0.0  # No "-0".
     if not value or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}"
     exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
@@ -132,6 +142,13 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def spoken(units: str) -> str:
+    """Units that begin with a factor, as they can follow a number: "million km2" for "1e6 km2"."""
+    if found := re.fullmatch(r"(?:1e\+?0?|10\^|10\*\*)([369])[ *_]+(.*)", units, re.I):
+        return f"{_MULTIPLES[found[1]]} {found[2]}"
+    return f"\N{MULTIPLICATION SIGN} {units}" if re.match(r"[\d.]+(?![\d.]*/)", units) else units
+
+
 @dataclass(frozen=True)
 class Quantity:
     """A field's `name` and `units`. If `logged`, its changes are those of its logarithm."""
@@ -161,7 +178,7 @@ class Quantity:
         """Such as "+2.1 K", or for a logarithm the field's own change, "+35%"."""
         if self.logged:
             return f"{'+' * int(change > 0)}{number(100 * np.expm1(change), digits)}%"
-        return f"{'+' * int(change > 0)}{number(change, digits)} {self.units}".strip()
+        return f"{'+' * int(change > 0)}{number(change, digits)} {spoken(self.units)}".strip()
 
     def amount(self, change: float) -> str:
         """The size of a change without its sign."""
@@ -169,5 +186,6 @@ class Quantity:
 
     def interval(self, low: float, high: float) -> str:
         """Such as "+1.6 to +2.6 K", with a further digit if it is narrow."""
+        low, high = (end * (abs(end) > 0.002 * (high - low)) for end in (low, high))
         digits = 3 if high - low < 0.15 * abs(high) else 2
         return f"{self.signed(low, digits).split()[0]} to {self.signed(high, digits)}"

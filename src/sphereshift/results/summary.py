@@ -17,6 +17,7 @@ from sphereshift.results.findings import (
     leading_test,
     table_quantity,
 )
+from sphereshift.results.trend_sentences import trend_sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ class Answer:
     `events` pairs each event's sentence with its details, and `nothing` stands in for them if
     there are none. `checks` are about suspected dates and members, and `curves` is what the tests
     on curves add. `caveats` are those that bear on this finding, the weightiest first. `span` is
-    what was searched.
+    what was searched, and `joint` says that it was several fields.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Answer:
     curves: str = ""
     caveats: tuple[str, ...] = ()
     span: str = ""
+    joint: bool = False
 
     def _text(self, n_caveats: int) -> str:
         def wrapped(text: str, first: str = "") -> str:
@@ -70,6 +72,7 @@ class Answer:
     def text(self) -> str:
         """As plain text, with as many caveats as `MOST_WORDS` leaves room for."""
         most = MOST_WORDS + sum(len(" ".join(event).split()) + 1 for event in self.events[1:])
+        most += len(self.events[0][1].split()) if self.events and self.joint else 0
         most += len(self.curves.split()) * self.curves.startswith(_LEFT_OUT)
         texts = [self._text(count) for count in range(len(self.caveats), -1, -1)]
         return next((text for text in texts if len(text.split()) <= most), texts[-1])
@@ -91,30 +94,29 @@ def _about_the_data(notes: tuple[Note, ...]) -> list[str]:
     return [note for note in notes if note.kind is Kind.DATA_IN_DOUBT]
 
 
-def _span(events: "xr.Dataset") -> str:
-    """Such as "January 1986 to October 1991". Results of release 0.2.0 do not hold it."""
-    attrs = events.attrs
-    if "searched_from" not in attrs or attrs["resolution"] == "period":
-        return ""
-    ends = (attrs["searched_from"], attrs["searched_to"])
-    return phrases.date_span(*ends, attrs["resolution"], attrs.get("era", ""))
-
-
 def _events_answer(events: "xr.Dataset") -> Answer:
-    rows = sentences.event_rows(events)
+    rows, checks = sentences.event_rows(events), sentences.suspicion_sentences(events)
+    if "field" in events.dims:
+        from sphereshift.results.field_sentences import field_views, joint_event, joint_trends
+
+        views = field_views(events)
+        told, trend = [joint_event(events, views, k) for k in range(len(rows))], joint_trends(views)
+    else:
+        told = [
+            (sentences.event_sentence(events, row), sentences.event_details(events, row))
+            for row in rows
+        ]
+        checks, trend = [*checks, sentences.members_sentence(events)], trend_sentence(events)
     kinds = json.loads(events.attrs.get("note_kinds", "null"))
-    checks = [*sentences.suspicion_sentences(events), sentences.members_sentence(events)]
     return Answer(
         name=sentences.field_title(events),
         label=events.attrs["label"],
-        events=tuple(
-            (sentences.event_sentence(events, row), sentences.event_details(events, row))
-            for row in rows
-        ),
+        events=tuple(told),
         nothing="" if rows else sentences.no_event_sentence(events),
         checks=tuple(filter(None, checks)),
-        trend=sentences.trend_sentence(events),
-        span=_span(events),
+        trend=trend,
+        joint="field" in events.dims,
+        span=sentences.searched_span(events),
         caveats=(
             *(
                 note

@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and the version stamped on everything stored."""
 
 import json
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -86,3 +87,8 @@ def store_attributes(path: PathLike) -> dict[str, Any]:
         return dict(json.loads(Path(path, "zarr.json").read_bytes())["attributes"])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+
+
+def folder_name(text: str) -> str:
+    """`text` as the name of a dataset, a member or a field, which is also that of a folder."""
+    return re.sub(r"[^A-Za-z0-9_.-]", "_", text).lstrip(".-") or "_"

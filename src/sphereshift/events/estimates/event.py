@@ -1,19 +1,21 @@
 """Each event in the mean of its region: its response, size, intervals and fitted series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from sphereshift.events.estimates.footprint import Footprint
 from sphereshift.events.estimates.intervals import Profile
+from sphereshift.events.estimates.rival import Rival, rival
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Sample, Series
 from sphereshift.events.series.courses import VISIBLE, Course, tabulate
 from sphereshift.events.series.evidence import NEAR
 from sphereshift.events.series.model import FEWEST_TO_MEASURE, Fit, Model, noises_for
-from sphereshift.events.series.refine import LONGEST, refine_in
+from sphereshift.events.series.profiles import may_have_profile, with_fitted_profile
+from sphereshift.events.series.refine import LONGEST, onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate
 
 # An event has ended once less than this share of its peak is left.
@@ -40,10 +42,11 @@ class Drawn:
 
 @dataclass(eq=False)
 class Event:
-    """An event of some `courses`, the surest first, whose sum is its `response` with a peak of 1.
+    """An event of some `courses`, the surest first. Their sum is its `envelope`, with a peak of 1.
 
     It is a regressor wherever a region overlaps its `extent`. `onsets` are those that its first
-    course may take, and `lead` is as in `Profile.size_reach`. `estimate` fills in the rest.
+    course may take, and `lead` is as in `Profile.size_reach`. If only a `cleaned` series shows it,
+    its course is fitted there. With no `onsets` it is not fitted. `estimate` fills in the rest.
     """
 
     courses: list[Course]
@@ -52,13 +55,25 @@ class Event:
     p_value: float
     lead: float
     onsets: range
-    response: np.ndarray
+    envelope: np.ndarray
+    cleaned: Series | None = None
     suspected: bool = False
     seen: np.ndarray | None = None
     size: float = np.nan
     size_interval: tuple[float, float] = (np.nan, np.nan)
     onset_interval: tuple[int, int] = (0, 0)
+    rival: Rival | None = None
     drawn: Drawn = field(init=False)
+
+    @property
+    def seasons(self) -> np.ndarray:
+        """The factor on the envelope at each step: 1 unless the event depends on the season."""
+        return np.resize(self.courses[0].profile or 1.0, len(self.envelope))
+
+    @property
+    def response(self) -> np.ndarray:
+        """The event's course at each step."""
+        return self.envelope * self.seasons
 
     @property
     def onset(self) -> int:
@@ -66,44 +81,46 @@ class Event:
         first = self.courses[0].visible
         if len(self.courses) > 1:
             first = min(int(np.argmax(self.response >= VISIBLE / 2)), first)
-        first = min(first, len(self.response) - 1)
+        first = min(first, len(self.envelope) - 1)
         return first if self.seen is None else first + int(np.argmax(self.seen[first:]))
 
     @property
     def peak(self) -> int:
         """The first step at the peak."""
-        return max(int(np.argmax(self.response >= 1 - 1e-9)), self.onset)
+        return max(int(np.argmax(self.envelope >= 1 - 1e-9)), self.onset)
 
     @property
     def end(self) -> int | None:
         """The last step above a tenth of the peak, or None if the record ends first."""
-        last = max(int(np.flatnonzero(self.response > FADED)[-1]), self.onset)
-        return None if last == len(self.response) - 1 else last
+        if self.envelope[-1] > FADED:
+            return None
+        return max([self.onset, *np.flatnonzero(np.abs(self.seasons) * self.envelope > FADED)[-1:]])
 
     @property
     def kind(self) -> str:
         """That of its only course. A sum is told by the same marks: what lasts, and its top."""
         if len(self.courses) == 1:
             return self.courses[0].kind
-        if self.response[-1] > 0.5 and any(course.kind == "step" for course in self.courses):
+        if self.envelope[-1] > 0.5 and any(course.kind == "step" for course in self.courses):
             return "step"
-        top, high = (int(np.sum(self.response[self.peak :] > share)) for share in (0.9, np.exp(-1)))
+        top, high = (int(np.sum(self.envelope[self.peak :] > share)) for share in (0.9, np.exp(-1)))
         return "plateau" if top > max(high - top, 2) else "pulse"
 
 
-def other_responses(event: Event, events: Sequence[Event], annual: bool) -> np.ndarray:
-    """The responses (event, step) of the other events that reach an event's region.
+def beside(event: Event, events: Sequence[Event], own: np.ndarray, annual: bool) -> np.ndarray:
+    """The responses (row, step) of the other events that reach an event's region, and then `own`.
 
     One that begins at about the same time is elsewhere, and counts only if it was suspected.
     """
+    onset = event.onset
     others = [
         other.response
         for other in events
         if other is not event
         and other.extent[event.footprint.averaging.indices].any()
-        and (abs(other.onset - event.onset) > NEAR[annual] or event.suspected or other.suspected)
+        and (abs(other.onset - onset) > NEAR[annual] or event.suspected or other.suspected)
     ]
-    return np.reshape(others, (-1, len(event.response)))
+    return np.vstack([*others, own])
 
 
 def last_size(sample: Sample, averaging: sparse.csr_array, events: np.ndarray) -> Estimate | None:
@@ -114,60 +131,88 @@ def last_size(sample: Sample, averaging: sparse.csr_array, events: np.ndarray) -
 
 def size_of(event: Event, sample: Sample, events: Sequence[Event]) -> float:
     """The size of an event's response in its region of a sample, beside the other `events`."""
-    responses = other_responses(event, events, sample.background.steps.annual)
-    size = last_size(sample, event.footprint.averaging, np.vstack([responses, event.response]))
+    responses = beside(event, events, event.response, sample.background.steps.annual)
+    size = last_size(sample, event.footprint.averaging, responses)
     return float(size.mean) if size else np.nan
 
 
 def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = ()) -> None:
     """Fit each event's courses in its region, and then its size beside all other events."""
-    background, n = sample.background, len(sample.background.steps)
-    noises = noises_for(background)
+    background, noises = sample.background, noises_for(sample.background)
     models = {
         e: Model(sample.series(e.footprint.averaging), background, noises, FEWEST_TO_MEASURE)
         for e in events
     }
-
-    def beside(event: Event, own: np.ndarray) -> np.ndarray:
-        return np.vstack([other_responses(event, [*events, *given], background.steps.annual), own])
-
-    for event in events:
-        model, courses = models[event], event.courses
+    for event, model in models.items():
         event.seen = np.isfinite(model.series.values)
-        for k in range(len(courses) - 1, 0, -1):
-            fit = model.fit(beside(event, tabulate(courses, n)))
-            if not fit or fit.sizes(len(courses)).log_p[k] > np.log(FURTHER_COURSE_P):
-                del courses[k]
-        courses[0] = refine_in(
-            model, beside(event, tabulate(courses[1:], n)), courses[0], event.onsets
-        )
-        table = tabulate(courses, n)
-        fit = model.fit(beside(event, table)) if len(table) > 1 else None
-        total = fit.sizes(len(table)).mean @ table if fit else table[0]
-        # A top that falls into a gap is not known to be any higher than what was seen.
-        peak = total[np.argmax(np.abs(total) * event.seen)]
-        event.response = np.clip(total / (peak or 1), -1, 1)
-    for event in events:
-        model, (first, *further) = models[event], event.courses
-        fit = model.fit(beside(event, event.response[None]))
-        without = model.fit(beside(event, tabulate(further, n)), first)
-        event.drawn, event.onset_interval = draw(fit, model.series, background), (event.onset,) * 2
-        if fit and without:
-            profile = Profile(
-                without.regression, first, event.onsets, LONGEST[background.steps.annual]
+        if event.onsets:
+            _fit_courses(
+                event, replace(model, series=event.cleaned or model.series), [*events, *given]
             )
-            (below, above), (earliest, latest) = (
-                profile.size_reach(event.lead),
-                profile.onset_interval(),
-            )
-            size = fit.sizes(1)[0]
-            event.size, (low, high) = float(size.mean), size.interval()
-            event.size_interval = min(low, event.size - below), max(high, event.size + above)
-            event.onset_interval = min(earliest, event.onset), max(latest, event.onset)
+    for event, model in models.items():
+        _fit_size(event, model, [*events, *given])
+
+
+def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
+    """Drop the further courses that a series does not need, refine the first, and sum them."""
+    n, annual = len(event.envelope), model.background.steps.annual
+
+    def regressors(courses: Sequence[Course]) -> np.ndarray:
+        return beside(event, events, tabulate(courses, n), annual)
+
+    courses = event.courses
+    if may_have_profile(lead := next((c for c in courses if c.profile), courses[0]), model):
+        # An event has one profile, and its courses of about the same onset are then one.
+        apart = [
+            c for c in courses if abs(c.onset - lead.onset) > 2 * model.background.steps.per_year
+        ]
+        lead = with_fitted_profile(model, regressors([c._replace(profile=()) for c in apart]), lead)
+        if lead.profile:
+            event.onsets, courses = onsets_near(lead, n, annual), [lead, *apart]
+        courses = [course._replace(profile=lead.profile) for course in courses]
+    for k in range(len(courses) - 1, 0, -1):
+        fit = model.fit(regressors(courses))
+        if not fit or fit.sizes(len(courses)).log_p[k] > np.log(FURTHER_COURSE_P):
+            del courses[k]
+    courses[0] = refine_in(model, regressors(courses[1:]), courses[0], event.onsets)
+    table = tabulate([course._replace(profile=()) for course in courses], n)
+    fit = model.fit(regressors(courses)) if len(table) > 1 else None
+    total = fit.sizes(len(table)).mean @ table if fit else table[0]
+    # A top that falls into a gap is not known to be any higher than what was seen.
+    peak = total[np.argmax(np.abs(total) * event.seen)]
+    event.courses, event.envelope = courses, np.clip(total / (peak or 1), -1, 1)
+
+
+def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
+    """The size, both intervals and the drawn fit. The size is always that of the plain mean."""
+    annual, (first, *further) = model.background.steps.annual, event.courses
+    model = replace(model, background=model.background.drifting()) if first.profile else model
+    fit = model.fit(beside(event, events, event.response, annual))
+    event.drawn, event.onset_interval = (
+        draw(fit, model.series, model.background),
+        (event.onset,) * 2,
+    )
+    if not fit or not (event.envelope * event.seen).any():
+        return
+    size, others = (
+        fit.sizes(1)[0],
+        beside(event, events, tabulate(further, len(event.envelope)), annual),
+    )
+    event.size, event.size_interval = float(size.mean), size.interval()
+
+    timing = replace(model, series=event.cleaned or model.series)
+    if event.onsets and (without := timing.fit(others, first)):
+        profile = Profile(without.regression, first, event.onsets, LONGEST[annual])
+        earliest, latest = profile.onset_interval()
+        event.onset_interval = min(earliest, event.onset), max(latest, event.onset)
+        (low, high), (below, above) = event.size_interval, profile.size_reach(event.lead)
+        event.size_interval = min(low, event.size - below), max(high, event.size + above)
+        plain = not (further or first.profile or event.suspected or event.cleaned)
+        event.rival = rival(without.regression, fit.regression, first, annual) if plain else None
 
 
 def draw(fit: Fit | None, series: Series, background: Background) -> Drawn:
-    """The series and the fit as figures show them, about the mean of the fit without events."""
+    """The series and the fit as figures show them, about the series' mean."""
     n = len(series.values)
     if fit is None:
         unknown = np.full(n, np.nan)
@@ -179,10 +224,11 @@ def draw(fit: Fit | None, series: Series, background: Background) -> Drawn:
     ends = np.cumsum([len(background.cycle), len(background.covariates)])
     parts = np.split(coefficients[:, None] * columns, [*ends, len(background.columns)])
     cycle, covariates, line, events = (part.sum(axis=0) for part in parts)
-    thinned = regression.thinned(regression.weights[0])
+    thinned, seen = regression.thinned(regression.weights[0]), np.isfinite(series.values)
+    shift = background.drift_slopes(seen) @ coefficients[: len(background.columns)]
+    covariates, line = covariates - shift * background.decades, line + shift * background.decades
     trend = line + thinned.smooth_trend()
-    seen = np.isfinite(series.values)
-    level = trend[seen].mean()
+    level = np.mean((series.values - cycle - covariates)[seen])
     # The cycle's own error cancels between the series and the fit, but for its mean.
     shown = columns.copy()
     shown[: ends[1]] = columns[: ends[1], seen].mean(axis=1, keepdims=True)

@@ -7,7 +7,7 @@ from sphereshift.events.estimates.intervals import Profile
 from sphereshift.events.record.steps import YEAR_DAYS, Steps
 from sphereshift.events.series.courses import ABRUPT, Course
 from sphereshift.events.series.model import FEWEST_DOF
-from sphereshift.events.series.noises import prior_noises
+from sphereshift.events.series.noises import MONTHLY, prior_noises
 from sphereshift.events.series.refine import refine
 from sphereshift.events.series.regression import Design, Regression
 from sphereshift.events.series.spread import least_squares
@@ -42,7 +42,7 @@ def fine_onset(raw: np.ndarray, steps: Steps, event: Event) -> tuple[int, int, i
     start, stop = own_step(low - STEPS_BEFORE), own_step(max(event.peak, high) + STEPS_AFTER + 1)
     window, last = left[start:stop], own_step(len(steps)) - 1
     onsets = range(max(1, own_step(low - 1) - start), min(own_step(high + 2), stop) - start)
-    if np.isfinite(window).sum() < FEWEST_DOF + 2 or not onsets:
+    if np.isfinite(window).sum() < FEWEST_DOF + 2 or not onsets or course.profile:
         return (
             min(own_step(event.onset), last),
             min(own_step(low), last),
@@ -50,7 +50,7 @@ def fine_onset(raw: np.ndarray, steps: Steps, event: Event) -> tuple[int, int, i
         )
     ratio, n = len(window) / (np.ptp(steps.slots[start:stop]) + 1), len(window)
     design = Design(
-        np.ones((1, n)), np.where(np.isnan(window), np.nan, 1), prior_noises(n, False, 0.0)
+        np.ones((1, n)), np.where(np.isnan(window), np.nan, 1), prior_noises(n, MONTHLY, 0.0)
     )
     regression = Regression(design, window[None])
     onset = int(np.clip(own_step(course.onset) - start, onsets[0], onsets[-1]))

@@ -7,9 +7,19 @@ from scipy import sparse
 
 from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
+from sphereshift.events.estimates.gazetteer import parts_of_globe
 from sphereshift.events.record.regions import Regions, locations_in
 
 MOST_NAMED = 3
+# An area is named as a part of the globe if its places lie this far from its centre on average.
+LEAST_SPREAD_KM = 900
+_ZONES = {
+    "tropics": (0, 30),
+    "subtropics": (15, 45),
+    "mid-latitudes": (22, 68),
+    "high latitudes": (45, 90),
+    "extratropics": (15, 90),
+}
 
 
 @dataclass(frozen=True)
@@ -46,8 +56,7 @@ def _region_footprint(
     elif kind == "band":
         name = _band(first, second)
     else:
-        distance = float(f"{geometry.distance(second):.2g}")
-        name = f"the area within {distance:,.0f} km of {_place(geometry, int(first), layout)}"
+        name = _around(inside, geometry, layout) or _box(inside, geometry, layout)
     return Footprint(averaging, float(regions.area[region]), name)
 
 
@@ -79,7 +88,7 @@ def _longitude(value: float) -> str:
 
 
 def _band(south: float, north: float) -> str:
-    span = f"{_latitude(south)} to {_latitude(north)}"
+    span = _span(_latitude(south), _latitude(north))
     known = {(0, 90): "the northern hemisphere", (-90, 0): "the southern hemisphere"}
     if name := known.get((round(south), round(north))):
         return name
@@ -87,7 +96,29 @@ def _band(south: float, north: float) -> str:
         return f"the tropics ({span})"
     if min(abs(south), abs(north)) >= 59.5 and south * north > 0:
         return f"the {'Arctic' if south > 0 else 'Antarctic'} ({span})"
-    return f"the latitudes {span}"
+    side = "northern" if south + north > 0 else "southern"
+    low, high = sorted((abs(south), abs(north)))
+    for name, (least, most) in _ZONES.items():
+        if south * north >= 0 and least - 0.5 <= low and high <= most + 0.5:
+            return f"the {side} {name} ({span})"
+    return f"the latitude{'s' * bool(south != north)} {span}"
+
+
+def _span(first: str, last: str) -> str:
+    return first if first == last else f"{first} to {last}"
+
+
+def _around(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
+    """Such as "Europe and the North Atlantic (around 45°N, 3°E)"; "" for a small area."""
+    points, weights = geometry.points[inside], layout.area_weights[inside]
+    x, y, z = centre = weights @ points / (np.linalg.norm(weights @ points) + 1e-12)
+    spread = geometry.distance(np.average(np.linalg.norm(points - centre, axis=1), weights=weights))
+    if spread < LEAST_SPREAD_KM:
+        return ""
+    *some, last = parts_of_globe(points, weights)
+    latitude, longitude = np.round(np.degrees([np.arcsin(z), np.arctan2(y, x)]))
+    names = f"{', '.join(some)} and {last}" if some else last
+    return f"{names} (around {_latitude(latitude)}, {_longitude(longitude)})"
 
 
 def _longitudes(values: np.ndarray) -> tuple[float, float, float]:
@@ -98,17 +129,17 @@ def _longitudes(values: np.ndarray) -> tuple[float, float, float]:
     return ring[(widest + 1) % len(ring)], ring[widest], 360 - gaps[widest]
 
 
-def _place(geometry: Geometry, location: int, layout: Layout) -> str:
+def _place(geometry: Geometry, location: int) -> str:
     x, y = geometry.x[location], geometry.y[location]
     if not geometry.on_sphere:
         return f"x = {x:.3g}, y = {y:.3g}"
-    return _latitude(y) if layout.averaged == "zonal" else f"{_latitude(y)}, {_longitude(x)}"
+    return f"{_latitude(y)}, {_longitude(x)}"
 
 
 def _box(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
     """A few places by name, and more of them by their bounds."""
     x, y, count = geometry.x[inside], geometry.y[inside], int(inside.sum())
-    if count <= MOST_NAMED:
+    if count <= MOST_NAMED and layout.averaged != "zonal":
         *some, last = (_named(int(at), geometry, layout) for at in np.flatnonzero(inside))
         return f"{', '.join(some)} and {last}" if some else last
     if not geometry.on_sphere:
@@ -118,16 +149,18 @@ def _box(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
     within = (geometry.y >= y.min()) & (geometry.y <= y.max())
     if layout.averaged == "zonal" or width > 300:
         bounds = _band(y.min(), y.max())
+    elif width < 180 and (name := _around(inside, geometry, layout)):
+        return name
     else:
-        bounds = f"{_latitude(y.min())} to {_latitude(y.max())}"
-        bounds += f", {_longitude(west)} to {_longitude(east)}"
+        bounds = _span(_latitude(y.min()), _latitude(y.max()))
+        bounds += f", {_span(_longitude(west), _longitude(east))}"
         within &= (geometry.x - west + 1e-6) % 360 <= width + 2e-6
     return bounds if count >= 0.7 * within.sum() else f"parts of {bounds}"
 
 
 def _named(location: int, geometry: Geometry, layout: Layout) -> str:
     """A station's name with its place, or the place alone."""
-    place = _place(geometry, location, layout)
+    place = _place(geometry, location)
     for _, dims, _, values, _ in layout.extras:
         label = values[int(np.argmax(layout.location == location))] if dims == layout.dims else None
         if isinstance(label, str) and label and len(dims) == 1:

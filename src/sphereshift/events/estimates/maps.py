@@ -98,15 +98,15 @@ def _owned(sample: Sample, events: Sequence[Event], geometry: Geometry) -> np.nd
 
 def _variants(event: Event, variants: np.ndarray) -> np.ndarray:
     """An event's response (variant, step), moved in time and with its rise stretched."""
-    steps, rows = np.arange(len(event.response)), []
+    steps, rows = np.arange(len(event.envelope)), []
     # A pulse's flat top is often that of a mean over places that peak one after another.
-    top = np.flatnonzero(event.response > 0.99)[-1] if event.kind == "pulse" else event.peak
+    top = np.flatnonzero(event.envelope > 0.99)[-1] if event.kind == "pulse" else event.peak
     start, rise = event.onset - 1, max(top - event.onset + 1, 1)
     for delay, factor, _ in variants:
         since, length = steps - start - delay, max(round(factor * rise), 1)
         warped = start + since + (rise - length) * np.clip(since / length, 0, 1)
-        rows.append(np.interp(warped, steps, event.response))
-    return np.array(rows)
+        rows.append(np.interp(warped, steps, event.envelope))
+    return np.array(rows) * event.seasons
 
 
 class _Mapper:

@@ -13,7 +13,9 @@ def mean_slope(regression: Regression, background: Background) -> Estimate:
     weights[first : last + 1] = background.decades[first : last + 1] - np.mean(
         background.decades[first : last + 1]
     )
-    line = np.eye(len(regression.design.columns))[[len(background.columns) - 1]]
+    line, count = np.zeros((1, len(regression.design.columns))), len(background.columns)
+    line[0, :count] = background.drift_slopes(regression.design.seen)
+    line[0, count - 1] = 1
     return regression.estimate(line, weights[None] / (weights @ weights))[0]
 
 

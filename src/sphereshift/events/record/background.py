@@ -22,6 +22,7 @@ class Background:
     """The seasonal `cycle`, which holds the constant, and the `covariates`, as (column, step).
 
     `known` is False at steps that a covariate lacks. The first `outliers` steps can be outliers.
+    The last `drifts` covariates are from `drifting`. `contrasts` marks yearly contrasts of seasons.
     """
 
     steps: Steps
@@ -30,6 +31,8 @@ class Background:
     trend_form: str
     known: np.ndarray
     outliers: int
+    drifts: int = 0
+    contrasts: bool = False
 
     @classmethod
     def of(cls, steps: Steps, covariates: np.ndarray | None, trend_form: str) -> "Background":
@@ -93,6 +96,21 @@ class Background:
         )
         bends = legvander(np.linspace(-1, 1, len(self.steps)), max(degree, 1)).T[2:]
         return np.vstack([self.columns, *[bends] * (self.trend_form == "auto")])
+
+    def drifting(self) -> "Background":
+        """With further covariates, by which each season may have a slope of its own."""
+        if self.drifts or not self.steps.folds or self.trend_form == "none":
+            return self
+        drifts = (self.cycle[1:] - 1 / len(self.cycle)) * self.decades
+        return replace(self, covariates=np.vstack([self.covariates, drifts]), drifts=len(drifts))
+
+    def drift_slopes(self, seen: np.ndarray) -> np.ndarray:
+        """What each of the columns adds to the mean slope of the seasons that are `seen`."""
+        slopes, end = np.zeros(len(self.columns)), len(self.cycle) + len(self.covariates)
+        if self.drifts:
+            seasons = self.cycle @ seen > 1
+            slopes[end - self.drifts : end] = seasons[1:] / seasons.sum() - 1 / len(seasons)
+        return slopes
 
     def with_harmonics_of(self, probes: np.ndarray) -> "Background":
         """Where the cycle is harmonics, only as many as BIC picks for the changes of `probes`."""

@@ -11,7 +11,7 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
 
 # Finer grids are merged into at most this many tiles, which are then the smallest regions.
-MOST_TILES = 60_000
+MOST_TILES, MOST_PATCHES = 60_000, 420
 # The shares of the significance level that go to each type of region.
 SHARES = {"domain": 0.3, "band": 0.3, "disc": 0.4}
 BAND_WIDTHS = ((2 / 3, 1 / 2), (1 / 3,), (1 / 6,), (1 / 12,))
@@ -36,7 +36,8 @@ class Regions:
 
     `area` is each region's share of the domain. Row 0 is the whole domain. `bounds` (region, 2)
     holds a band's southern and northern edge, and a disc's central location and chord.
-    `neighbours` (tile, tile) marks the tiles that are next to each other.
+    `neighbours` (tile, tile) marks the tiles that are next to each other. `patches` (patch, tile)
+    takes the means of a coarser tiling. `northing` is each tile's sine of latitude; 0 on the plane.
     """
 
     tiling: sparse.csc_array
@@ -45,6 +46,8 @@ class Regions:
     bounds: np.ndarray
     families: tuple[Family, ...]
     neighbours: sparse.csr_array
+    patches: sparse.csr_array
+    northing: np.ndarray
 
     def __len__(self) -> int:
         return len(self.area)
@@ -84,9 +87,9 @@ def _central(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return order[np.diff(groups[order], prepend=-1) > 0]
 
 
-def _tiles(points: np.ndarray) -> np.ndarray:
-    groups, side = np.arange(len(points)), np.ptp(points, axis=0).max() / np.sqrt(MOST_TILES)
-    while groups.max() >= MOST_TILES:
+def _tiles(points: np.ndarray, most: int) -> np.ndarray:
+    groups, side = np.arange(len(points)), np.ptp(points, axis=0).max() / np.sqrt(most)
+    while groups.max() >= most:
         groups, side = _cubes(points, side), 1.2 * side
     return groups
 
@@ -158,7 +161,7 @@ def _neighbours(geometry: Geometry, layout: Layout, locations: np.ndarray) -> sp
 
 def build_regions(geometry: Geometry, layout: Layout) -> Regions:
     """The regions of a domain. No two hold the same locations."""
-    tiles = _tiles(geometry.points)
+    tiles = _tiles(geometry.points, MOST_TILES)
     tile_area = np.bincount(tiles, layout.area_weights)
     locations = _central(geometry.points, tiles)
     # Equal sums of random whole numbers mark equal sets.
@@ -183,4 +186,6 @@ def build_regions(geometry: Geometry, layout: Layout) -> Regions:
     tiling = _means(tiles, layout.area_weights).tocsc()
     bounds = np.vstack([bounds for *_, bounds in kept])
     near = _neighbours(geometry, layout, locations)
-    return Regions(tiling, averaging.tocsr(), area, bounds, families, near)
+    patches = _means(_tiles(geometry.points[locations], MOST_PATCHES), tile_area)
+    northing = geometry.points[locations, 2]
+    return Regions(tiling, averaging.tocsr(), area, bounds, families, near, patches, northing)

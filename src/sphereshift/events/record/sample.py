@@ -87,6 +87,10 @@ class Sample:
         noise = np.random.default_rng(0).standard_normal(self.tiles.shape[1])
         return replace(result, tiles=result.tiles + np.outer(lacking, noise), blurred=True)
 
+    def drifting(self) -> "Sample":
+        """The same with `Background.drifting`."""
+        return replace(self, background=self.background.drifting())
+
     def rooted(self, power: float) -> "Sample":
         """The same on the scale of `scale.rooted`."""
         return self if power == 1 else replace(self, tiles=rooted(self.tiles, power), power=power)

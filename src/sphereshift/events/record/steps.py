@@ -15,6 +15,8 @@ MONTH_DAYS = YEAR_DAYS / 12
 SHORT_STEPS, WANTED_STEPS = (14, 7, 3, 1), 48
 # A shorter record cannot tell the seasons from anything else.
 FEWEST_SEASONAL_YEARS = 1.95
+# A shorter one cannot tell how a change, or the trend, depends on the season.
+FEWEST_FOLDED_YEARS = 10
 _DAY = np.timedelta64(1, "D")
 
 
@@ -115,6 +117,11 @@ class Steps:
         """The number of steps in a year, if that is a whole number of months each; otherwise 0."""
         count = 12 / self.months if self.months else 0.5
         return round(count) * (abs(count - round(count)) < 1e-6)
+
+    @property
+    def folds(self) -> bool:
+        """Whether there are enough years, of four or more equal seasons, to compare seasons."""
+        return self.per_year >= 4 and self.years >= FEWEST_FOLDED_YEARS
 
     @cached_property
     def season(self) -> np.ndarray:

@@ -9,8 +9,10 @@ import numpy as np
 
 ABRUPT, LASTING = 0.01, np.inf
 VISIBLE = 0.2
-# Each row is a rise, a hold, a fall and a weight: for steps below a year, and for longer ones.
-SHAPES = (
+# A rise, a hold, a fall and a weight.
+Shape = tuple[int, int, float, int]
+# For steps below a year, and for longer ones.
+SHAPES: tuple[tuple[Shape, ...], ...] = (
     (
         *((1, 0, 4, 1), (1, 0, 12, 4), (1, 0, 36, 3), (3, 0, 6, 1), (3, 0, 15, 6), (6, 0, 10, 4)),
         *((6, 0, 28, 4), (12, 0, 20, 3), (1, 5, ABRUPT, 1), (1, 11, ABRUPT, 2), (3, 8, 4, 2)),
@@ -31,7 +33,8 @@ class Course(NamedTuple):
 
     With x as the share of the rise that has passed, the `rise_form`s are x, x (2 - x) and
     sin(pi x / 2) ** 2. With x as the time since the top in units of `fall`, the `fall_form`s are
-    exp(-x), exp(-x ** 2) and 1 - x / 2.
+    exp(-x), exp(-x ** 2) and 1 - x / 2. A `profile` holds a factor for each season, from that of
+    the record's first step on.
     """
 
     onset: int
@@ -40,6 +43,7 @@ class Course(NamedTuple):
     fall: float = LASTING
     rise_form: int = 0
     fall_form: int = 0
+    profile: tuple[float, ...] = ()
 
     @property
     def kind(self) -> str:
@@ -60,8 +64,9 @@ class Course(NamedTuple):
     @property
     def visible(self) -> int:
         """The first step that shows. A rise that sets in gently can begin with next to nothing."""
-        rising = _shape(self[1:], 1)
-        return self.onset + int(np.argmax(rising >= min(VISIBLE, 1 / self.rise) - 1e-9))
+        rising = _shape(self[1:6], 1)
+        first = self.onset + int(np.argmax(rising >= min(VISIBLE, 1 / self.rise) - 1e-9))
+        return first + int(np.argmax(np.abs(np.roll(self.profile or 1, -first)) >= VISIBLE))
 
     def values(self, n_steps: int) -> np.ndarray:
         """The course at every step of the record."""
@@ -72,8 +77,10 @@ def tabulate(courses: Sequence[Course], n_steps: int) -> np.ndarray:
     """The values of some courses, as (course, step)."""
     table = np.zeros((len(courses), n_steps))
     for row, course in zip(table, courses, strict=True):
-        shape = _shape(course[1:], n_steps)[: n_steps - course.onset]
+        shape = _shape(course[1:6], n_steps)[: n_steps - course.onset]
         row[course.onset : course.onset + len(shape)] = shape
+        if course.profile:
+            row *= np.resize(course.profile, n_steps)
     return table
 
 
@@ -112,11 +119,11 @@ class Bank:
         return Bank(*(part[kept] for part in parts), self.rates)  # type: ignore[call-arg]
 
 
-def build_bank(n_steps: int, annual: bool, first: int, last: int, longest_rise: float) -> Bank:
+def build_bank(n_steps: int, shapes: Sequence[Shape], first: int, last: int) -> Bank:
     """Each shape that suits the record at onsets from `first` to `last`, half a rise apart."""
     rows = []
-    for rise, hold, fall, weight in SHAPES[annual]:
-        if rise <= longest_rise and rise + hold <= max(n_steps / 3, 2):
+    for rise, hold, fall, weight in shapes:
+        if rise + hold <= max(n_steps / 3, 2):
             onsets = np.arange(first, last + 1, max(1, rise // 2))
             shape = np.tile([rise, hold, fall, weight / len(onsets)], (len(onsets), 1))
             rows.append(np.column_stack([onsets, shape]))
@@ -132,4 +139,4 @@ def build_bank(n_steps: int, annual: bool, first: int, last: int, longest_rise: 
 @lru_cache(maxsize=8)
 def search_bank(n_steps: int, annual: bool) -> Bank:
     """The candidates at every onset."""
-    return build_bank(n_steps, annual, STEPS_BEFORE[annual], n_steps - FEWEST_STEPS[annual], np.inf)
+    return build_bank(n_steps, SHAPES[annual], STEPS_BEFORE[annual], n_steps - FEWEST_STEPS[annual])

@@ -9,7 +9,7 @@ from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Series
 from sphereshift.events.series.courses import Bank, Course
 from sphereshift.events.series.evidence import NEAR
-from sphereshift.events.series.noises import Noises, prior_noises
+from sphereshift.events.series.noises import ANNUAL, CONTRAST, MONTHLY, Noises, prior_noises
 from sphereshift.events.series.regression import Design, Estimate, Regression, softmax
 from sphereshift.events.series.spread import Spread, judge_spread
 
@@ -21,6 +21,9 @@ MOST_INFLATION = 2.0
 LONE_OUTLIERS, LARGEST_SCORE = 1, 5.0
 # A control's noise need not be just the record's, so its log likelihood counts for this much.
 CONTROL_WEIGHT, CONTROL_BENDS = 0.5, 2.0
+# Local weather has heavier tails than wide means. However long the record, the variance at one
+# time and place is as uncertain as if it had only this many degrees of freedom.
+LOCAL_DOF = 60
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,11 @@ class Fit:
         return self.regression.estimate(loadings)[:, 0]
 
 
-def noises_for(background: Background) -> Noises:
-    """The prior of a record's noise."""
-    bends = None if background.trend_form == "auto" else 0.0
-    return prior_noises(len(background.steps), background.steps.annual, bends)
+def noises_for(background: Background, bends: float | None = None) -> Noises:
+    """The prior of a record's noise; with `bends`, that of every trend."""
+    prior = CONTRAST if background.contrasts else ANNUAL if background.steps.annual else MONTHLY
+    bends = 0.0 if bends is None and background.trend_form != "auto" else bends
+    return prior_noises(len(background.steps), prior, bends)
 
 
 def evened(regression: Regression) -> Regression:
@@ -56,17 +60,24 @@ class Model:
     background: Background
     noises: Noises
     fewest_dof: int = FEWEST_DOF
+    local: bool = False
 
     @classmethod
-    def of(cls, series: Series, background: Background, controls: Sequence[Series] = ()) -> "Model":
+    def of(
+        cls,
+        series: Series,
+        background: Background,
+        controls: Sequence[Series] = (),
+        local: bool = False,
+    ) -> "Model":
         """Each noise is weighted by how well it suits `controls`, whatever its own trend."""
-        noises, steps = noises_for(background), background.steps
+        noises = noises_for(background)
         for control in controls:
-            own = cls(control, background, prior_noises(len(steps), steps.annual, CONTROL_BENDS))
+            own = cls(control, background, noises_for(background, CONTROL_BENDS))
             if fit := own.fit(background.columns[:0]):
                 logs = CONTROL_WEIGHT * fit.regression.log_weights[0]
                 noises = replace(noises, log_prior=noises.log_prior + logs - logs.max())
-        return cls(series, background, noises)
+        return cls(series, background, noises, local=local)
 
     def fit(self, events: np.ndarray, beside: Course | None = None) -> Fit | None:
         """Fit the background and then `events` (event, step); None if too few values are left.
@@ -98,10 +109,8 @@ class Model:
             thinned = fit.regression.thinned(softmax(fit.regression.log_weights[0] / 4))
             tested = tested[evened(thinned).scan(tested, 1)[0][0]]
         beside = self._spread(np.vstack([events, tested.values(events.shape[1])]))
-        if np.all(~(fit.spread.variance > MOST_INFLATION * beside.variance)):
-            return fit
         variance = np.minimum(fit.spread.variance, MOST_INFLATION * beside.variance)
-        return self._fit(events, replace(fit.spread, variance=variance))
+        return self._fit(events, replace(fit.spread, variance=variance, gains=beside.gains))
 
     def _spread(self, events: np.ndarray) -> Spread:
         background, values, counts = self.background, self.series.values, self.series.counts
@@ -121,13 +130,15 @@ class Model:
             / np.isfinite(values).sum()
         )
         variance /= np.nanmedian(variance)
-        design = Design(columns, variance, self.noises, tails=tails)
+        # A spread that changes over the years is known from half of them.
+        doubt = self.local / LOCAL_DOF - np.expm1(-spread.gains[0, 1]) / np.isfinite(variance).sum()
+        design = Design(columns, variance, self.noises, tails=tails, doubt=doubt)
         if design.dof < self.fewest_dof:
             return None
         regression = Regression(design, values)
         if (errors := self.series.level_errors) is not None:
             scales = regression.rss[0] / design.dof
             regression = Regression(
-                Design(columns, variance, self.noises, errors, scales, tails), values
+                Design(columns, variance, self.noises, errors, scales, tails, doubt), values
             )
         return Fit(regression, spread)

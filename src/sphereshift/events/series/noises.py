@@ -2,28 +2,43 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
 from sphereshift.events.series.kalman import LANES
 
+
+class Prior(NamedTuple):
+    """The ranges of a noise's parameters. Times are in steps.
+
+    `slow_kinds` are the chances that the slower part is absent, is an AR(1), or oscillates. The
+    trend has at most `most_bends`, or in a long record one in so many `steps_per_bend`.
+    """
+
+    correlations: tuple[float, float]
+    slow_kinds: tuple[float, float, float]
+    memories: tuple[float, float]
+    periods: tuple[float, float]
+    most_bends: float
+    steps_per_bend: float
+
+
+MONTHLY = Prior((-0.2, 0.995), (0.15, 0.55, 0.3), (5, 80), (16, 80), 6, 60)
+ANNUAL = Prior((-0.2, 0.995), (0.25, 0.4, 0.35), (2, 30), (2.5, 8), 6, 5)
+# A season's difference from the rest of its year remembers little of the year before.
+CONTRAST = ANNUAL._replace(
+    correlations=(-0.2, 0.3), slow_kinds=(1, 0, 0), most_bends=2, steps_per_bend=20
+)
 N_NOISES = 512
-CORRELATIONS = (-0.2, 0.995)
 SLOW_SHARES = (0.1, 0.9)
-# The next three are for (steps below a year, a year or more). First, the prior chances that the
-# slower part is absent, is an AR(1), or oscillates; then its time scales, in steps.
-SLOW_KINDS = ((0.15, 0.55, 0.3), (0.25, 0.4, 0.35))
-SLOW_MEMORIES = ((5, 80), (2, 30))
-CYCLE_PERIODS = ((16, 80), (2.5, 8))
 # The e-folding time of an oscillation, in its own periods.
 CYCLE_MEMORIES = (0.1, 2)
-STRAIGHT_CHANCE = 0.5
+STRAIGHT_CHANCE, FEWEST_BENDS = 0.5, 1.5
 # This share of the other trends bends ever more, as warming does: by this many e-foldings of the
 # variance of its shocks over the record.
 QUICKENING_CHANCE, QUICKENING = 1 / 3, 10.0
-FEWEST_BENDS, MOST_BENDS_AT_LEAST = 1.5, 6
-STEPS_PER_BEND = (60, 5)
 
 
 @dataclass(frozen=True)
@@ -72,25 +87,25 @@ def _log_uniform(bounds: tuple[float, float], quantile: np.ndarray) -> np.ndarra
 
 
 @lru_cache(maxsize=8)
-def prior_noises(n_steps: int, annual: bool, fixed_bends: float | None = None) -> Noises:
+def prior_noises(n_steps: int, prior: Prior, fixed_bends: float | None = None) -> Noises:
     """The prior, at the points of a Kronecker sequence. All trends may have `fixed_bends`."""
     points = (np.arange(N_NOISES) + 0.5)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13]) % 1
     weather, trend, share, scale, memory, pace = points.T
-    rho = np.tanh(np.interp(weather, (0, 1), np.arctanh(CORRELATIONS)))
-    kind = np.searchsorted(np.cumsum(SLOW_KINDS[annual]), (np.arange(N_NOISES) + 0.5) / N_NOISES)
+    rho = np.tanh(np.interp(weather, (0, 1), np.arctanh(prior.correlations)))
+    kind = np.searchsorted(np.cumsum(prior.slow_kinds), (np.arange(N_NOISES) + 0.5) / N_NOISES)
     odds = _log_uniform(
         (SLOW_SHARES[0] / (1 - SLOW_SHARES[0]), 1 / (1 / SLOW_SHARES[1] - 1)), share
     )
     slow = (kind > 0) * odds / (1 + odds)
-    period = _log_uniform(CYCLE_PERIODS[annual], scale)
+    period = _log_uniform(prior.periods, scale)
     damping = np.exp(-1 / (period * _log_uniform(CYCLE_MEMORIES, memory)))
-    a = np.exp(-1 / _log_uniform(SLOW_MEMORIES[annual], scale))
+    a = np.exp(-1 / _log_uniform(prior.memories, scale))
     a = np.where(kind == 2, 2 * damping * np.cos(2 * np.pi / period), a)
     b = np.where(kind == 2, -(damping**2), 0)
     lag_one = a / (1 - b)
     shocks = (1 - slow) * (1 - rho**2), slow * (1 - b**2) * (1 - lag_one**2)
 
-    most = max(MOST_BENDS_AT_LEAST, n_steps / STEPS_PER_BEND[annual])
+    most = max(prior.most_bends, n_steps / prior.steps_per_bend)
     beyond = (trend - STRAIGHT_CHANCE) / (1 - STRAIGHT_CHANCE)
     bends = (beyond > 0) * _log_uniform((FEWEST_BENDS, most), beyond)
     bends = bends if fixed_bends is None else np.full(N_NOISES, fixed_bends)

@@ -39,7 +39,7 @@ def other_rises(course: Course, shifts: Iterable[int]) -> Iterable[Course]:
         rise = int(course.rise + later - shift)
         hold = max(0, course.hold - int(later)) if course.hold else 0
         onset = course.onset + int(shift)
-        yield Course(onset, rise, hold, course.fall, form * (rise > 1), course.fall_form)
+        yield course._replace(onset=onset, rise=rise, hold=hold, rise_form=form * (rise > 1))
 
 
 def other_falls(course: Course, longest: int) -> Iterable[Course]:
@@ -74,7 +74,8 @@ def allowed(courses: Iterable[Course], onsets: range, longest: int) -> list[Cour
 
 def onsets_near(course: Course, n_steps: int, annual: bool) -> range:
     """The onsets that a course may be moved to."""
-    reach, last = NEAR[annual] + course.rise, max(n_steps - FEWEST_STEPS[annual], course.onset)
+    reach = max(NEAR[annual], NEAR[True] * len(course.profile)) + course.rise
+    last = max(n_steps - FEWEST_STEPS[annual], course.onset)
     first = max(course.onset - reach, min(STEPS_BEFORE[annual], course.onset))
     return range(first, min(course.onset + reach, last) + 1)
 

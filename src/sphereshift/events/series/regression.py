@@ -95,7 +95,8 @@ def log_t_test(drop: np.ndarray, dof: float) -> np.ndarray:
 class Trials:
     """Regressors that are each added alone, as arrays (..., noise).
 
-    `drop` is the fall of log RSS, and `log_null` the log weight of each noise without them.
+    `drop` is the fall of log RSS, and `log_null` the log weight of each noise without them. With
+    some `doubt`, the t-test has only 1 / (1 / dof + doubt) degrees of freedom.
     """
 
     sizes: np.ndarray
@@ -103,6 +104,7 @@ class Trials:
     rss: np.ndarray
     log_null: np.ndarray
     dof: float
+    doubt: float
 
     @cached_property
     def drop(self) -> np.ndarray:
@@ -117,7 +119,9 @@ class Trials:
     @property
     def log_p(self) -> np.ndarray:
         """The log p-value of each."""
-        tails = log_sum(self.log_weights + log_t_test(self.drop, self.dof))
+        fewer = 1 + self.doubt * self.dof
+        drop = np.log1p(fewer * np.expm1(self.drop)) if self.doubt else self.drop
+        tails = log_sum(self.log_weights + log_t_test(drop, self.dof / fewer))
         return tails - log_sum(self.log_weights)
 
     @property
@@ -137,7 +141,8 @@ class Design:
 
     `variance` is NaN at missing steps. `random` are further columns, whose coefficients are no
     parameters but standard normals, if the noises have the variances `scales`. The test of a
-    further regressor takes the noise's variance to be `tails` times what the residuals show.
+    further regressor takes the noise's variance to be `tails` times what the residuals show, and
+    has the `doubt` of `Trials`.
     """
 
     def __init__(
@@ -148,8 +153,9 @@ class Design:
         random: np.ndarray | None = None,
         scales: np.ndarray | None = None,
         tails: float = 1.0,
+        doubt: float = 0.0,
     ) -> None:
-        self.columns, self.random, self.tails = columns, random, tails
+        self.columns, self.random, self.tails, self.doubt = columns, random, tails, doubt
         self.variance, self.seen = variance, np.isfinite(variance)
         norms = np.linalg.norm(columns[:, self.seen], axis=1, keepdims=True) + 1e-150
         scaled = columns * self.seen / norms
@@ -187,7 +193,9 @@ class Design:
 
     def with_variance(self, variance: np.ndarray) -> "Design":
         """The same with another spread, or other steps missing."""
-        return Design(self.columns, variance, self.noises, self.random, self.scales, self.tails)
+        return Design(
+            self.columns, variance, self.noises, self.random, self.scales, self.tails, self.doubt
+        )
 
     def solved(self, rows: np.ndarray) -> np.ndarray:
         """inv(S) x for each of `rows` (row, step), as (row, step, noise)."""
@@ -302,7 +310,9 @@ class Regression:
             log_null = design.noises.log_prior - design.log_det / 2 - np.log(norm)
             log_null = log_null - (dof + 1) / 2 * np.log(rss)
         information = _testable(whole, explained)[:, None]
-        return Trials(scores / information, information, rss, log_null, dof / design.tails)
+        return Trials(
+            scores / information, information, rss, log_null, dof / design.tails, design.doubt
+        )
 
     @cached_property
     def smoothed(self) -> np.ndarray:
@@ -320,7 +330,12 @@ class Regression:
         chosen = np.sort(np.argpartition(-fit, min(most, len(fit)) - 1)[:most])
         sizes, dof = scores[chosen] / information[chosen], self.design.dof - 1
         return chosen, Trials(
-            sizes, information[chosen], self.rss, self.log_weights, dof / self.design.tails
+            sizes,
+            information[chosen],
+            self.rss,
+            self.log_weights,
+            dof / self.design.tails,
+            self.design.doubt,
         )
 
     def estimate(self, loadings: np.ndarray, of_trend: np.ndarray | None = None) -> Estimate:

@@ -1,7 +1,7 @@
 """Picking one level and one ensemble member from a field's remaining dimensions."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,6 +120,19 @@ def _pick_level(name: str, variable: xr.Variable, level: str | float | None) -> 
     if not len(hits):
         raise InputError(f"there is no level {level}. Set `level` to one of: {listing(names, 50)}.")
     return int(hits[0])
+
+
+def level_names(
+    dataset: xr.Dataset, name: str, used: Collection[str], wanted: Sequence[str | float] | None
+) -> list[str]:
+    """The field's names for the levels that are `wanted`, or for all; none if it has no levels."""
+    field = dataset[name]
+    for key, axis in field.coords.items():
+        if key not in used and axis.dims in ((key,), ()) and _is_vertical(str(key), axis.variable):
+            names = _level_names(axis.variable)
+            picked = [names[_pick_level(str(key), axis.variable, each)] for each in wanted or ()]
+            return picked or names
+    return []
 
 
 def member_names(variable: xr.Variable) -> list[str]:

@@ -60,6 +60,11 @@ def _encoding(path: Path, given: str | None) -> tuple[str, list[str]]:
     return guess, [note]
 
 
+def text_lines(path: Path) -> list[str]:
+    """The lines of a short text file, in whatever encoding it has."""
+    return path.read_text(encoding=_encoding(path, None)[0]).lstrip("\ufeff").splitlines()
+
+
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not empty, each with the number of its last line."""
     if separator == " ":

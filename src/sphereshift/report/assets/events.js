@@ -56,9 +56,17 @@ class EventsPart {
     return { shapes, annotations };
   }
 
+  // The near misses and the outliers, along the bottom.
+  asides() {
+    return Object.entries(S.events.asides).flatMap(([name, times]) => times.map((at) => (
+      { text: name === "Outlier" ? "×" : "△", hovertext: name, x: time(at), yref: "paper", y: 0, yanchor: "bottom", showarrow: false }
+    )));
+  }
+
   drawOverTime(id, traces) {
     const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 }, itemclick: false, itemdoubleclick: false };
     const layout = { ...this.marks(), showlegend: true, legend: { ...legend, traceorder: "normal" }, margin: { l: 48, r: 6, t: 24, b: 24 } };
+    if (id === "timeline") layout.annotations.push(...this.asides());
     return plotOverTime(id, traces, this.edges, S.events.anomaly, layout);
   }
 

@@ -16,7 +16,7 @@ HARMONICS = 3
 @dataclass(frozen=True)
 class Anomalies:
     """(patch, step): `values` are NaN where nothing was observed, and `fitted` is the events'
-    responses plus a smooth trend. Both count from the mean that the record has without events.
+    responses plus a smooth trend. Both count from the mean of the values.
     """
 
     values: np.ndarray
@@ -121,4 +121,6 @@ def patch_anomalies(results: Results, patches: np.ndarray) -> Anomalies:
     seasons, trend = _seasons(events), _trend(events)
     coefficients = _least_squares(np.hstack([seasons, trend]), values - responses)
     levels, slopes = np.split(coefficients, [seasons.shape[1]], axis=1)
-    return Anomalies(values - levels @ seasons.T, responses + slopes @ trend.T)
+    values -= levels @ seasons.T
+    centres = np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1).clip(1)
+    return Anomalies(values - centres[:, None], responses + slopes @ trend.T - centres[:, None])

@@ -110,6 +110,15 @@ class EventView:
             + ", deseasonalized" * bool(self.attrs.get("seasonal"))
         )
 
+    @property
+    def asides(self) -> dict[str, np.ndarray]:
+        """The times of the near misses and of the outliers, under the names that legends use."""
+        names = {"Near miss, not significant": "candidate_onset", "Outlier": "outlier_time"}
+        return {
+            label: as_times(self.dataset[name]) if name in self.dataset else np.zeros(0)
+            for label, name in names.items()
+        }
+
     def colour_limit(self, values: np.ndarray, cells: np.ndarray | slice = slice(None)) -> float:
         """The size that `values` (cell, ...) stay within over `COLOURED_SHARE` of the area.
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from sphereshift.events.analysis import analyse, field_p_value
+from sphereshift.events.analysis import describe, find
+from sphereshift.events.ensemble import Ensemble
 from sphereshift.events.record.regions import locations_in
 from sphereshift.progress import progress
 from sphereshift.study.event_validation.fields import Case, draw_case
@@ -19,8 +20,9 @@ MATCHING_YEARS = 1.0
 
 def score_events(truth: Case, per_year: int) -> dict[str, float]:
     """Whether all events are found, and others too; and how good intervals and maps are."""
-    analysis = analyse({"main": truth.members[0]}, significance=SIGNIFICANCE, sensitivity=False)
-    regions, weights = analysis.search.regions, analysis.lineup.layout.area_weights
+    ensemble = Ensemble({"main": truth.members[0]})
+    analysis = describe(ensemble, find(ensemble, significance=SIGNIFICANCE, sensitivity=False))
+    regions, weights = ensemble.regions, analysis.lineup.layout.area_weights
     onsets = np.array([(e.onset, *e.onset_interval) for e in analysis.events]).reshape(-1, 3)
     onsets = onsets if analysis.fine_onsets is None else analysis.fine_onsets
     rows, matched = [], set()
@@ -48,11 +50,11 @@ def score_events(truth: Case, per_year: int) -> dict[str, float]:
 
 def _null_p_value(scenario: Scenario, case: Case, rng: np.random.Generator) -> float:
     """The field's p-value, or that of a date if one is suspected."""
+    ensemble = Ensemble({str(k): run for k, run in enumerate(case.members)}, None, case.covariates)
     if scenario.record == "suspected":
         dates = [f"{rng.integers(1983, 1989)}-{rng.integers(1, 13):02}"]
-        analysis = analyse({"main": case.members[0]}, suspected=dates, sensitivity=False)
-        return analysis.suspicions[0].p_value
-    return field_p_value(case.members, case.covariates)
+        return find(ensemble, dates, sensitivity=False).suspicions[0].p_value
+    return ensemble.search().field_p_value
 
 
 def run_replicates(name: str, replicates: Iterable[int], seed: int) -> pd.DataFrame:

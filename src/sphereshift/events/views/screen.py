@@ -1,34 +1,31 @@
-"""A quick look at every region, which says which ones are worth the full scan.
+"""A quick look at every series of a view, which says which ones are worth the full scan.
 
-It costs no validity: a region that is passed over keeps its weight and adds no evidence.
+It costs no validity: a series that is passed over keeps its weight and adds no evidence.
 """
 
 from itertools import pairwise
 
 import numpy as np
 
-from sphereshift.events.record.sample import Sample
 from sphereshift.events.series import kalman
 from sphereshift.events.series.courses import Bank
 from sphereshift.events.series.kalman import LANES
 from sphereshift.events.series.model import noises_for
 from sphereshift.events.series.regression import Design, Regression, log_sum, softmax
 from sphereshift.events.series.spread import judge_spread
+from sphereshift.events.views.view import WIDE_REGIONS, View
 from sphereshift.model.threads import map_items
 
 N_PROBES, N_SCREENING_NOISES = 12, 8
-# These first regions, the widest, keep their means, and are screened anew after every find.
-BLOCK_VALUES, WIDE_REGIONS = 2**16, 256
+BLOCK_VALUES = 2**16
 
 
 class Screen:
-    """Scans standardized residuals under a few noises that suit the sample's regions."""
+    """Scans standardized residuals under a few noises that suit a view's rows."""
 
-    def __init__(self, sample: Sample, bank: Bank) -> None:
-        self.sample, self.bank, self.shares = sample, bank, sample.regions.shares()
-        background, cumulative = sample.background, np.cumsum(self.shares)
-        n = len(background.steps)
-        self._wide = sample.means(sample.regions.averaging[:WIDE_REGIONS])
+    def __init__(self, view: View) -> None:
+        self.view, background, n = view, view.background, len(view.background.steps)
+        cumulative = np.cumsum(view.shares) / view.shares.sum()
         self.line = np.vstack([np.ones(n), background.plain_columns[len(background.cycle) :]])
         probes = np.unique(np.searchsorted(cumulative, (np.arange(N_PROBES) + 0.5) / N_PROBES))
         design = Design(self.line, np.ones(n), noises := noises_for(background))
@@ -36,14 +33,9 @@ class Screen:
         weights = softmax(fit.log_weights / 2).sum(axis=0)
         self.noises = noises.thinned(weights, N_SCREENING_NOISES)[1].repeated(LANES)
 
-    def _standardized(self, regions: np.ndarray, events: np.ndarray) -> np.ndarray:
-        """The regions' residuals over their spread, with outliers smoothed and gaps bridged."""
-        background = self.sample.background
-        if regions[-1] < len(self._wide[0]):
-            values, counts = self._wide
-            values, counts = values[regions], None if counts is None else counts[regions]
-        else:
-            values, counts = self.sample.means(self.sample.regions.averaging[regions])
+    def _standardized(self, rows: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """The rows' residuals over their spread, with outliers smoothed and gaps bridged."""
+        background, (values, counts) = self.view.background, self.view.means(rows)
         columns, steps = np.vstack([background.plain_columns, events]), background.steps
         spread = judge_spread(values, columns, steps.season, background.outliers, counts)
         scaled = (spread.residuals - spread.excess) / np.sqrt(spread.variance)
@@ -54,15 +46,13 @@ class Screen:
             )
         return scaled
 
-    def __call__(
-        self, regions: np.ndarray, events: np.ndarray, bank: Bank | None = None
-    ) -> np.ndarray:
-        """Roughly the log evidence for each region's best candidate, given `events`."""
-        bank, n = bank or self.bank, self.line.shape[1]
+    def __call__(self, rows: np.ndarray, events: np.ndarray, bank: Bank) -> np.ndarray:
+        """Roughly the log evidence for each row's best candidate, if the row had all the weight."""
+        n = self.line.shape[1]
         design = Design(np.vstack([self.line, events]), np.ones(n), self.noises)
         precisions = 1 / design.scan_information(bank).T[:N_SCREENING_NOISES].copy()
         ((parameters, gains),) = design.filters
-        # Here the lanes are regions, so each noise fills all of them.
+        # Here the lanes are rows, so each noise fills all of them.
         filters = [
             (
                 np.repeat(parameters[:, [k]], LANES, axis=1),
@@ -71,8 +61,8 @@ class Screen:
             for k in range(N_SCREENING_NOISES)
         ]
 
-        def block(rows: slice) -> np.ndarray:
-            values = design.residuals(self._standardized(regions[rows], events))
+        def block(part: slice) -> np.ndarray:
+            values = design.residuals(self._standardized(rows[part], events))
             count = len(values)
             lanes = (
                 np.pad(values, ((0, -count % LANES), (0, 0)))
@@ -92,7 +82,7 @@ class Screen:
             return log_sum(with_best) - log_sum(without)
 
         size = max(1, BLOCK_VALUES // n // LANES) * LANES
-        wide = int(np.searchsorted(regions, WIDE_REGIONS))
-        edges = np.unique([*range(0, wide, size), *range(wide, len(regions), size), len(regions)])
+        wide = int(np.searchsorted(rows, WIDE_REGIONS))
+        edges = np.unique([*range(0, wide, size), *range(wide, len(rows), size), len(rows)])
         ratios = np.concatenate(map_items(block, [slice(*each) for each in pairwise(edges)]))
-        return ratios + np.log(self.shares[regions] * 6 / len(bank.weights))
+        return ratios + np.log(6 / len(bank.weights))
