@@ -18,7 +18,7 @@ from sphereshift.events.record.scale import choose_power, lacking_noise
 from sphereshift.events.search import Find, pooled
 from sphereshift.events.series.courses import ABRUPT, Course, search_bank
 from sphereshift.events.series.evidence import MARGIN, p_value, scan
-from sphereshift.events.series.noises import prior_noises
+from sphereshift.events.series.noises import MONTHLY, prior_noises
 from sphereshift.events.series.refine import refine
 from sphereshift.events.series.regression import Design, Regression
 from sphereshift.events.series.spread import common_spread, judge_spread
@@ -30,7 +30,7 @@ COLUMNS = np.vstack([np.eye(12)[:, SEASON], np.arange(N)])
 
 
 def regression_of(values):
-    return Regression(Design(COLUMNS, np.ones(N), prior_noises(N, False)), values[None])
+    return Regression(Design(COLUMNS, np.ones(N), prior_noises(N, MONTHLY)), values[None])
 
 
 @settings(derandomize=True)
@@ -56,7 +56,7 @@ def test_all_weights_sum_to_one(annual, monkeypatch):
 
 
 def test_what_an_outlier_explains_is_no_evidence():
-    bank, quiet = search_bank(N, False), noise((N,))
+    bank, quiet = search_bank(N, MONTHLY), noise((N,))
     spike = quiet + 12 * Course(100, 1, 0, 0.9).values(N)
     assert scan(regression_of(spike), bank, 1, 0).total > 10
     assert scan(regression_of(spike), bank, 1, N).total < 3

@@ -71,7 +71,8 @@ def test_a_step_in_a_few_cells():
     event = find_events(with_event(field, "step", 100, -2, box(field))).squeeze("event")
     assert event.kind == "step" and np.isnat(event.end.values) and abs(steps_of(event) - 100) <= 1
     assert event.size_low < -2 < event.size_high and event.in_region.equals(1.0 * box(field))
-    assert event.region == "33.8°N to 56.2°N, 60°E to 120°E"
+    assert "Central Asia" in event.region.item()
+    assert event.region.item().endswith("(33.8°N to 56.2°N, 60°E to 120°E)")
 
 
 @pytest.mark.parametrize("length", [4, 6, 12, 30])

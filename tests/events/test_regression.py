@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from sphereshift.events.series.courses import search_bank, tabulate
-from sphereshift.events.series.noises import prior_noises
+from sphereshift.events.series.noises import ANNUAL, MONTHLY, prior_noises
 from sphereshift.events.series.regression import Design, Regression, log_t_test, softmax
 
 N = 60
@@ -34,7 +34,7 @@ def problem(seed, annual=False):
     variance = np.where(rng.random(N) < 0.2, np.nan, rng.uniform(0.3, 3, N))
     variance[0] = 1.5
     columns = np.array([np.ones(N), np.arange(N), np.cos(np.arange(N)), rng.normal(size=N)])
-    noises = prior_noises(N, annual).thinned(rng.random(512))[1]
+    noises = prior_noises(N, ANNUAL if annual else MONTHLY).thinned(rng.random(512))[1]
     return columns, variance, noises, 5 + rng.normal(size=N).cumsum()
 
 
@@ -124,7 +124,7 @@ def test_the_t_test_is_near_students_and_never_far_below_it(dof):
 
 
 def test_thinned_noises_stand_for_all():
-    noises = prior_noises(N, False)
+    noises = prior_noises(N, MONTHLY)
     terms = np.exp(2 * np.random.default_rng(0).normal(size=len(noises)))
     rows, thinned = noises.thinned(terms)
     assert len(set(rows)) == 32 and terms.argmax() in rows
@@ -132,5 +132,5 @@ def test_thinned_noises_stand_for_all():
 
 
 def test_every_noise_has_variance_one():
-    for parameters in prior_noises(N, False).parameters.T[::37]:
+    for parameters in prior_noises(N, MONTHLY).parameters.T[::37]:
         np.testing.assert_allclose(np.diag(covariances(parameters, np.ones(N))[0]), 1, rtol=1e-6)

@@ -48,8 +48,9 @@ class Ensemble:
         runs = list(lineup.members.values())
         self.blend = self._blend(runs, [1 / len(runs)] * len(runs))
         self.sample = Sample.of(self.blend, self.regions)
-        self.background = self.background.with_harmonics_of(self._probes(self.sample))
-        self.sample = replace(self.sample, background=self.background)
+        if self.background.steps.seasonal and not self.background.steps.per_year:
+            self.background = self.background.with_harmonics_of(self._probes(self.sample))
+            self.sample = replace(self.sample, background=self.background)
 
     @property
     def control_use(self) -> str:

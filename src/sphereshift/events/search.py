@@ -19,15 +19,15 @@ from sphereshift.events.series.profiles import with_fitted_profile
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate, log_sum
 from sphereshift.events.views.cleaned import CleanedView
-from sphereshift.events.views.scanner import Find, Scanner, Source
+from sphereshift.events.views.scanner import CLOSE_SHARE, Find, Scanner, Source
 from sphereshift.events.views.seasons import SeasonView
 from sphereshift.events.views.view import PlainView
 
 # The weights of the cleaned and of the seasonal view, where a record has them.
 # In fewer than so many years, the second has a share in proportion.
-CLEANED_SHARE, SEASONAL_SHARE, SEASONAL_YEARS = 0.2, 0.15, 30
+CLEANED_SHARE, SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 0.15, 30
 # The search goes on for this many courses after the record last held this much evidence in all.
-LOOK_AHEAD, TELLING = 3, np.log(24)
+LOOK_AHEAD, TELLING = 3, np.log(22)
 # A course with this much evidence is also fitted finely.
 PROMISING = 0.5
 
@@ -144,7 +144,7 @@ class Search:
                 course = fine[source] if same else self._refined(course, source, self.finds)
         elif log_evidence > TELLING:
             course = self._refined(course, source, self.finds)
-        voters = [s for s, part in zip(sources, parts, strict=True) if part > log_evidence - 4]
+        voters = [s for s, part in zip(sources, parts, strict=True) if part > log_evidence + CLOSE_SHARE]
         return self.placed(course, source, log_evidence), voters
 
     def run(self) -> "Search":

@@ -55,8 +55,10 @@ def _region_footprint(
         name = _box(inside, geometry, layout)
     elif kind == "band":
         name = _band(first, second)
+    elif names := _parts(inside, geometry, layout):
+        name = f"{names} (around {_place(geometry, int(first))})"
     else:
-        name = _around(inside, geometry, layout) or _box(inside, geometry, layout)
+        name = _box(inside, geometry, layout)
     return Footprint(averaging, float(regions.area[region]), name)
 
 
@@ -108,17 +110,17 @@ def _span(first: str, last: str) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def _around(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
-    """Such as "Europe and the North Atlantic (around 45°N, 3°E)"; "" for a small area."""
+def _parts(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
+    """Such as "Europe and the North Atlantic"; or "" for a small area."""
     points, weights = geometry.points[inside], layout.area_weights[inside]
-    x, y, z = centre = weights @ points / (np.linalg.norm(weights @ points) + 1e-12)
-    spread = geometry.distance(np.average(np.linalg.norm(points - centre, axis=1), weights=weights))
-    if spread < LEAST_SPREAD_KM:
+    offsets = np.linalg.norm(points - np.average(points, 0, weights), axis=1)
+    if geometry.distance(np.average(offsets, weights=weights)) < LEAST_SPREAD_KM:
         return ""
-    *some, last = parts_of_globe(points, weights)
-    latitude, longitude = np.round(np.degrees([np.arcsin(z), np.arctan2(y, x)]))
-    names = f"{', '.join(some)} and {last}" if some else last
-    return f"{names} (around {_latitude(latitude)}, {_longitude(longitude)})"
+    return _listed(parts_of_globe(points, weights))
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _longitudes(values: np.ndarray) -> tuple[float, float, float]:
@@ -140,8 +142,7 @@ def _box(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
     """A few places by name, and more of them by their bounds."""
     x, y, count = geometry.x[inside], geometry.y[inside], int(inside.sum())
     if count <= MOST_NAMED and layout.averaged != "zonal":
-        *some, last = (_named(int(at), geometry, layout) for at in np.flatnonzero(inside))
-        return f"{', '.join(some)} and {last}" if some else last
+        return _listed([_named(int(at), geometry, layout) for at in np.flatnonzero(inside)])
     if not geometry.on_sphere:
         spans = (f"{axis} = {v.min():.3g} to {v.max():.3g}" for axis, v in (("x", x), ("y", y)))
         return f"{count:,} places in {', '.join(spans)}"
@@ -149,12 +150,12 @@ def _box(inside: np.ndarray, geometry: Geometry, layout: Layout) -> str:
     within = (geometry.y >= y.min()) & (geometry.y <= y.max())
     if layout.averaged == "zonal" or width > 300:
         bounds = _band(y.min(), y.max())
-    elif width < 180 and (name := _around(inside, geometry, layout)):
-        return name
     else:
         bounds = _span(_latitude(y.min()), _latitude(y.max()))
         bounds += f", {_span(_longitude(west), _longitude(east))}"
         within &= (geometry.x - west + 1e-6) % 360 <= width + 2e-6
+    names = _parts(inside, geometry, layout) if width < 180 and not layout.averaged else ""
+    bounds = f"{names} ({bounds})" if names else bounds
     return bounds if count >= 0.7 * within.sum() else f"parts of {bounds}"
 
 

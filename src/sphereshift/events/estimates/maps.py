@@ -39,6 +39,8 @@ VARIANTS = (
 # Places are taken in this many runs of neighbours, or in more if those would hold too many values.
 # A run's places share their spread, as judged in a few of them, if they have the same gaps.
 N_PATCHES, PATCH_VALUES, N_JUDGED = 256, 2**19, 4
+# The prior of the places' noises gets so many rounds of EM, and keeps this share for other places.
+PRIOR_ROUNDS, PRIOR_RESERVE = 8, 0.1
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,6 @@ def map_events(blend: Blend, sample: Sample, events: Sequence[Event], geometry: 
     mapper, owned = _Mapper(sample, events), _owned(sample, events, geometry)
     results = np.full((3, len(events) + 1, len(geometry)), np.nan)
     size = min(-(-len(geometry) // N_PATCHES), max(1, PATCH_VALUES // len(mapper.background.steps)))
-    marks = np.random.default_rng(0).integers(1, 2**36, len(mapper.background.steps) + len(events))
     for block in blend.blocks():
 
         def fit(rows: np.ndarray, block: Block = block) -> None:
@@ -67,11 +68,10 @@ def map_events(blend: Blend, sample: Sample, events: Sequence[Event], geometry: 
             places = block.rows.start + rows
             results[:, :, places] = mapper(block.values[rows], counts, owned[places[0]])
 
-        kinds = owned[block.rows] @ marks[: len(events)]
-        if (gaps := np.isnan(block.values)).any():
-            kinds = kinds + gaps @ marks[len(events) :]
-        keys = np.column_stack([np.arange(len(kinds)) // size, kinds])
-        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        masks = np.hstack([owned[block.rows], np.isnan(block.values)])
+        masks = np.ascontiguousarray(np.packbits(masks, axis=1))
+        kinds = np.unique(masks.view(f"V{masks.shape[1]}").ravel(), return_inverse=True)[1]
+        groups = np.arange(len(kinds)) // size * len(kinds) + kinds
         order = np.argsort(groups, kind="stable")
         map_items(fit, np.split(order, np.flatnonzero(np.diff(groups[order])) + 1))
     change, p_values, delay = results
@@ -124,11 +124,14 @@ class _Mapper:
             self.noises = self._suited(sample.tiles[np.arange(LANES) * len(sample.tiles) // LANES])
 
     def _suited(self, probes: np.ndarray) -> Noises:
-        """A sample of the noises, with their mean weight in some places as their prior."""
+        """A sample of the noises, whose prior is fitted to some places by empirical Bayes."""
         fits = (self._fit(row[None], None, self.columns) for row in probes)
-        weights = [fit.weights[0] for fit in fits if fit] or [np.ones(len(self.noises))]
-        mean = np.mean(weights, axis=0) + 1e-12
-        return replace(self.noises, log_prior=np.log(mean)).thinned(np.sqrt(mean))[1]
+        weights = np.array([fit.weights[0] for fit in fits if fit] or [np.ones(len(self.noises))])
+        prior = mean = weights.mean(axis=0) + 1e-12
+        for _ in range(PRIOR_ROUNDS):
+            prior = prior * np.mean(weights / (weights @ prior)[:, None], axis=0)
+        prior = (1 - PRIOR_RESERVE) * prior + PRIOR_RESERVE * mean
+        return replace(self.noises, log_prior=np.log(prior)).thinned(prior + np.sqrt(mean) / 20)[1]
 
     def _variances(self, seen: np.ndarray) -> np.ndarray:
         """Those of the columns' coefficients in white noise, if these steps are seen."""

@@ -113,9 +113,7 @@ class Background:
         return slopes
 
     def with_harmonics_of(self, probes: np.ndarray) -> "Background":
-        """Where the cycle is harmonics, only as many as BIC picks for the changes of `probes`."""
-        if self.steps.per_year or len(self.cycle) == 1:
-            return self
+        """Of a cycle of harmonics, only as many as BIC picks for the changes of `probes`."""
         changes, criteria = np.diff(probes), []
         counts = np.isfinite(changes).sum(axis=1) + 1
         for size in range(1, len(self.cycle) + 1, 2):

@@ -13,7 +13,7 @@ from sphereshift.events.record.runs import Blend
 from sphereshift.events.record.scale import choose_power, lacking_noise, rooted
 from sphereshift.events.series.spread import common_spread, excess_given, least_squares
 
-BLOCK_ROWS = 512
+BLOCK_ROWS, WIDE_REGIONS = 512, 256
 # The common spread is judged in this many tiles, over these steps: (below a year, a year or more).
 N_POOLED, POOLED_STEPS = 128, (25, 11)
 
@@ -160,6 +160,11 @@ class Sample:
         cover[cover == 0] = np.nan
         counts = cover**2 / (averaging**2 @ inverse_counts)
         return averaging @ values / cover, self.worth(counts, counts.shape)
+
+    @cached_property
+    def wide_means(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The `means` of the first `WIDE_REGIONS`, which are the widest."""
+        return self.means(self.regions.averaging[:WIDE_REGIONS])
 
     def series(self, averaging: sparse.csr_array) -> Series:
         """One mean, with its places' levels fitted to it alone."""

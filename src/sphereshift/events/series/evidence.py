@@ -14,7 +14,7 @@ from sphereshift.events.series.courses import LASTING, Bank, Course, tabulate
 from sphereshift.events.series.regression import Regression, log_sum, softmax
 
 # The law 1 / t holds for large t and a known noise. This factor covers what those leave out.
-MARGIN = 1.2
+MARGIN = 1.1
 # Candidates that begin within this many steps speak for one event: (below a year, a year or more).
 NEAR = (9, 3)
 # In a smooth series, a large event may fit no course of the bank. So the best one is also fitted

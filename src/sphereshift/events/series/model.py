@@ -23,7 +23,7 @@ LONE_OUTLIERS, LARGEST_SCORE = 1, 5.0
 CONTROL_WEIGHT, CONTROL_BENDS = 0.5, 2.0
 # Local weather has heavier tails than wide means. However long the record, the variance at one
 # time and place is as uncertain as if it had only this many degrees of freedom.
-LOCAL_DOF = 60
+LOCAL_DOF = 50
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,10 @@ class Model:
 
     def _spread(self, events: np.ndarray) -> Spread:
         background, values, counts = self.background, self.series.values, self.series.counts
+        if background.contrasts and counts is not None:
+            # Their spread is known, up to a factor, from that of the steps that they are made of.
+            none = np.zeros((1, len(values)))
+            return Spread(none, 1 / counts[None], none, np.zeros((1, 2)))
         columns, season = np.vstack([background.plain_columns, events]), background.steps.season
         counts = None if counts is None else counts[None]
         return judge_spread(values[None], columns, season, background.outliers, counts)

@@ -7,18 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sphereshift.events.record.sample import WIDE_REGIONS
 from sphereshift.events.series.courses import Bank, Course
 from sphereshift.events.series.evidence import NEAR, Scan, scan
 from sphereshift.events.series.model import Model
 from sphereshift.events.series.regression import log_sum
 from sphereshift.events.views.screen import Screen
-from sphereshift.events.views.view import WIDE_REGIONS, View
+from sphereshift.events.views.view import View
 
 # Rows are scanned in the order of the screen: at most this many in a round, and only while the
 # screen gives them this much evidence, or this share of the best.
 MOST_SCANS, LEAST_EVIDENCE, LEAST_SHARE = 12, np.log(0.3), np.log(0.1)
-# While the best evidence is in this range a p-value hangs on the sum, and a smaller share counts.
+# While the best evidence is in this range a p-value hangs on the sum. Then a smaller share counts,
+# and twice as many rows.
 CLOSE, CLOSE_SHARE = np.log([3, 200]), np.log(0.005)
+# A region is local if it has less than this share of the area.
+LOCAL_SHARE = 0.2
 
 
 class Source(NamedTuple):
@@ -96,7 +100,7 @@ class Scanner:
         """The model of a row."""
         if row not in self._models:
             own, *controls = (each.series(row) for each in (self.view, *self.controls))
-            local = self.view.sample.regions.family(self.view.regions[row]).type == "disc"
+            local = bool(self.view.sample.regions.area[self.view.regions[row]] < LOCAL_SHARE)
             self._models[row] = Model.of(own, self.view.background, controls, local)
         return self._models[row]
 
@@ -164,10 +168,13 @@ class Scanner:
         if len(due := np.flatnonzero(self._stale)):
             self._screened[due], self._stale[due] = self.screened(due, finds), False
         scans: dict[Source, Scan] = {}
-        ranked = np.argsort(-self._screened)[:MOST_SCANS].tolist()
-        for row in dict.fromkeys([0] * bool(fewest) + ranked):
-            least = max(min(best, CLOSE[1]) + LEAST_SHARE, LEAST_EVIDENCE)
-            least = best + CLOSE_SHARE if CLOSE[0] < best < CLOSE[1] else least
+        ranked = np.argsort(-self._screened)[: 2 * MOST_SCANS].tolist()
+        for rank, row in enumerate(dict.fromkeys([0] * bool(fewest) + ranked)):
+            if CLOSE[0] < best < CLOSE[1]:
+                least = best + CLOSE_SHARE
+            else:
+                least = max(min(best, CLOSE[1]) + LEAST_SHARE, LEAST_EVIDENCE)
+                least = least if rank <= MOST_SCANS else np.inf
             if len(scans) >= fewest and self._screened[row] < least:
                 break
             if scanned := self.scan(row, finds):

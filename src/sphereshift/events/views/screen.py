@@ -7,13 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from sphereshift.events.record.sample import WIDE_REGIONS
 from sphereshift.events.series import kalman
 from sphereshift.events.series.courses import Bank
 from sphereshift.events.series.kalman import LANES
-from sphereshift.events.series.model import noises_for
+from sphereshift.events.series.model import FEWEST_DOF, noises_for
 from sphereshift.events.series.regression import Design, Regression, log_sum, softmax
 from sphereshift.events.series.spread import judge_spread
-from sphereshift.events.views.view import WIDE_REGIONS, View
+from sphereshift.events.views.view import View
 from sphereshift.model.threads import map_items
 
 N_PROBES, N_SCREENING_NOISES = 12, 8
@@ -50,6 +51,8 @@ class Screen:
         """Roughly the log evidence for each row's best candidate, if the row had all the weight."""
         n = self.line.shape[1]
         design = Design(np.vstack([self.line, events]), np.ones(n), self.noises)
+        if design.dof < FEWEST_DOF:
+            return np.full(len(rows), -np.inf)
         precisions = 1 / design.scan_information(bank).T[:N_SCREENING_NOISES].copy()
         ((parameters, gains),) = design.filters
         # Here the lanes are rows, so each noise fills all of them.

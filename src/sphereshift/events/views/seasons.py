@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sphereshift.events.record.background import Background
-from sphereshift.events.record.sample import Sample
+from sphereshift.events.record.sample import WIDE_REGIONS, Sample
 from sphereshift.events.record.steps import YEAR_DAYS
 from sphereshift.events.series.courses import ABRUPT, LASTING, Bank, Course, build_bank
 from sphereshift.events.series.spread import judge_spread, least_squares
@@ -31,7 +31,6 @@ SHAPES = (
     (1, 1, ABRUPT, 1),
     (1, 4, ABRUPT, 1),
 )
-MOST_REGIONS = 512
 # A year is missing if its gaps leave less than this share of the information.
 LEAST_SEEN = 0.5
 # A course of the other views changes in a year if it moves by this share of its peak.
@@ -54,7 +53,7 @@ class SeasonView(View):
     def __init__(self, sample: Sample) -> None:
         steps, self.per_year = sample.background.steps, sample.background.steps.per_year
         self.n_years = len(steps) // self.per_year
-        count = max(f.rows.stop for f in sample.regions.families if f.rows.stop <= MOST_REGIONS)
+        count = max(f.rows.stop for f in sample.regions.families if f.rows.stop <= WIDE_REGIONS)
         regions, kinds = np.divmod(np.arange(count * len(PROFILES)), len(PROFILES))
         months, turning, weights = map(np.array, zip(*PROFILES, strict=True))
         shares = np.outer(sample.regions.shares()[:count], weights).ravel()
@@ -70,7 +69,7 @@ class SeasonView(View):
         self.background = replace(
             Background.of(years, None, sample.background.trend_form), contrasts=True
         )
-        self._steps = _anomalies(sample.background, *sample.means(sample.regions.averaging[:count]))
+        self._steps = _anomalies(sample.background, *sample.wide_means)
 
     @cached_property
     def bank(self) -> Bank:

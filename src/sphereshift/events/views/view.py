@@ -6,11 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sphereshift.events.record.sample import Sample, Series
+from sphereshift.events.record.sample import WIDE_REGIONS, Sample, Series
 from sphereshift.events.series.courses import Bank, Course, search_bank, tabulate
-
-# The first regions are the widest. They keep their means, and are screened anew after every find.
-WIDE_REGIONS = 256
 
 
 class View(ABC):
@@ -60,13 +57,12 @@ class PlainView(View):
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample, np.arange(len(sample.regions)), sample.regions.shares())
-        self._wide = sample.means(sample.regions.averaging[:WIDE_REGIONS])
 
     def means(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The quick means."""
         if rows[-1] >= WIDE_REGIONS:
             return self.sample.means(self.sample.regions.averaging[rows])
-        values, counts = self._wide
+        values, counts = self.sample.wide_means
         return values[rows], None if counts is None else counts[rows]
 
     def series(self, row: int) -> Series:
