@@ -26,8 +26,8 @@ class Findings:
     """What the search of one field decided. It holds none of the field's large arrays.
 
     `power` and `blurred` are those of the searched sample, and `control` is `Ensemble.control_use`.
-    `n_cleaned` counts the cleaned means that were searched, and `n_outlier_steps` the first steps
-    that could be outliers.
+    `n_cleaned` and `n_contrasts` count the series of the other views, and `n_outlier_steps` the
+    first steps that could be outliers.
     """
 
     significance: float
@@ -41,6 +41,7 @@ class Findings:
     power: float
     blurred: bool
     n_cleaned: int
+    n_contrasts: int
     n_outlier_steps: int
     detectable_size: float
     too_short: bool
@@ -114,6 +115,7 @@ def find(
         search.sample.power,
         search.sample.blurred,
         sum(len(each.shares) for each in search.scanners[1:] if not each.yearly),
+        sum(len(each.shares) for each in search.scanners if each.yearly),
         background.outliers,
         missed,
         not search.possible or (wanted and bool(np.isnan(missed))),

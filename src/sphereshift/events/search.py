@@ -13,9 +13,9 @@ import numpy as np
 from sphereshift.events.places import extent
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.courses import Course, tabulate
-from sphereshift.events.series.evidence import NEAR, Scan, fine_evidence, p_value
+from sphereshift.events.series.evidence import DECISIVE, NEAR, Scan, fine_evidence, p_value
 from sphereshift.events.series.model import FEWEST_DOF
-from sphereshift.events.series.profiles import with_fitted_profile
+from sphereshift.events.series.profiles import recurs, with_fitted_profile
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate, log_sum
 from sphereshift.events.views.cleaned import CleanedView
@@ -45,8 +45,9 @@ class Search:
     @cached_property
     def scanners(self) -> list[Scanner]:
         """One for each view that the record has. The plain view is first, with the weight left."""
-        others = [Scanner(CleanedView(self.sample), CLEANED_SHARE)]
-        if self.background.steps.folds:
+        # The other views are about natural variability, of which a blurred sample has none.
+        others = [] if self.sample.blurred else [Scanner(CleanedView(self.sample), CLEANED_SHARE)]
+        if others and self.background.steps.folds:
             share = SEASONAL_SHARE * min(self.background.steps.years / SEASONAL_YEARS, 1)
             others.append(Scanner(SeasonView(self.sample), share))
         share = 1 - sum(float(each.shares.sum()) for each in others)
@@ -103,9 +104,12 @@ class Search:
     def _refined(self, course: Course, source: Source, given: Sequence[Find]) -> Course:
         source = self._stepwise(source)
         model, columns = source.model, source.columns(given)
+        onsets = onsets_near(course, self.n, self.annual)
         if course.profile:
-            course = with_fitted_profile(model, columns, course)
-        return refine_in(model, columns, course, onsets_near(course, self.n, self.annual))
+            course = refine_in(model, columns, with_fitted_profile(model, columns, course), onsets)
+            if recurs(course, self.background.steps):
+                return course
+        return refine_in(model, columns, course._replace(profile=()), onsets)
 
     def _fine_evidence(self, course: Course, source: Source, given: Sequence[Find]) -> float:
         """The log evidence for a refined course; none for a course from a yearly series."""
@@ -123,12 +127,16 @@ class Search:
         return scans
 
     def _next(self, scans: Mapping[Source, Scan]) -> tuple[Find, list[Source]]:
-        """The course with the most evidence, and the series that give that evidence."""
+        """The course with the most evidence, and the series that give that evidence.
+
+        Cleaning distorts a large event, so a course is taken from a plain mean if those decide.
+        """
         onsets = [s.scanner.view.in_record(s.row, each.best()).onset for s, each in scans.items()]
         table = np.array([[s.evidence(each, at) for s, each in scans.items()] for at in onsets])
         onset, parts = onsets[k := int(log_sum(table).argmax())], table[k]
         log_evidence, sources = float(log_sum(parts)), list(scans)
-        source = sources[parts.argmax()]
+        plain = np.where([each.scanner is self.plain for each in sources], parts, -1e300)
+        source = sources[(plain if log_sum(plain) > DECISIVE else parts).argmax()]
         course = scans[source].best(*source.window(onset))
         course = source.scanner.view.in_record(source.row, course)
         if log_evidence > PROMISING and not source.scanner.yearly:
@@ -144,7 +152,9 @@ class Search:
                 course = fine[source] if same else self._refined(course, source, self.finds)
         elif log_evidence > TELLING:
             course = self._refined(course, source, self.finds)
-        voters = [s for s, part in zip(sources, parts, strict=True) if part > log_evidence + CLOSE_SHARE]
+        voters = [
+            s for s, part in zip(sources, parts, strict=True) if part > log_evidence + CLOSE_SHARE
+        ]
         return self.placed(course, source, log_evidence), voters
 
     def run(self) -> "Search":

@@ -124,7 +124,7 @@ def _views(events: EventView) -> str:
         "are those of the plain means."
     )
     seasons = " Changes that depend on the season were sought in yearly contrasts between seasons."
-    return cleaned * bool(attrs.get("n_cleaned")) + seasons * bool(attrs.get("by_season"))
+    return cleaned * bool(attrs.get("n_cleaned")) + seasons * bool(attrs.get("n_contrasts"))
 
 
 def _model(events: EventView, alone: bool) -> str:

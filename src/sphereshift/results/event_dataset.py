@@ -14,14 +14,13 @@ from sphereshift.events.estimates.trend import mean_slope, trend_dof
 from sphereshift.events.power import PULSE_STEPS
 from sphereshift.events.record.regions import locations_in
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
+from sphereshift.events.series.profiles import EVEN
 from sphereshift.notes import kinds_of
 from sphereshift.results.event_names import MEMBER_COLUMNS, name_variables
 from sphereshift.results.phrases import month_runs
 
 # Words and tables show smaller p-values as this one, since they rest on the far tail of the noise.
 SMALLEST_P_VALUE = 0.001
-# An event acts in the months in which it has this share of its size.
-ACTING = 1 / 3
 _DAY = np.timedelta64(1, "D")
 
 
@@ -67,9 +66,8 @@ def _months(factors: np.ndarray) -> str:
     """Such as "November to March", or "May to July, and the reverse in November to January"."""
     if np.ptp(factors) == 0:
         return ""
-    reverse = month_runs(factors <= -ACTING)
-    most = ACTING if factors.min() < ACTING else (1 + factors.min()) / 2
-    return month_runs(factors >= most) + f", and the reverse in {reverse}" * bool(reverse)
+    reverse = month_runs(factors <= -EVEN)
+    return month_runs(factors >= EVEN) + f", and the reverse in {reverse}" * bool(reverse)
 
 
 def _event_list(analysis: Analysis) -> dict[str, np.ndarray]:
@@ -269,7 +267,7 @@ def _attributes(analysis: Analysis) -> dict[str, Any]:
         "resolution": _resolution(analysis),
         "step_days": lineup.steps.days,
         "n_cleaned": found.n_cleaned,
-        "by_season": int(lineup.steps.folds),
+        "n_contrasts": found.n_contrasts,
         "seasonal": int(len(background.cycle) > 1),
         "search_power": found.power,
         "n_regions": len(analysis.ensemble.regions),

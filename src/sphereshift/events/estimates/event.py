@@ -14,7 +14,7 @@ from sphereshift.events.record.sample import Sample, Series
 from sphereshift.events.series.courses import VISIBLE, Course, tabulate
 from sphereshift.events.series.evidence import NEAR
 from sphereshift.events.series.model import FEWEST_TO_MEASURE, Fit, Model, noises_for
-from sphereshift.events.series.profiles import may_have_profile, with_fitted_profile
+from sphereshift.events.series.profiles import recurs, with_fitted_profile
 from sphereshift.events.series.refine import LONGEST, onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate
 
@@ -161,7 +161,8 @@ def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
         return beside(event, events, tabulate(courses, n), annual)
 
     courses = event.courses
-    if may_have_profile(lead := next((c for c in courses if c.profile), courses[0]), model):
+    lead = next((course for course in courses if course.profile), courses[0])
+    if lead.profile or recurs(lead, model.background.steps):
         # An event has one profile, and its courses of about the same onset are then one.
         apart = [
             c for c in courses if abs(c.onset - lead.onset) > 2 * model.background.steps.per_year

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sphereshift.events.record.steps import Steps
 from sphereshift.events.series.courses import Course
 from sphereshift.events.series.model import Model
 from sphereshift.events.series.regression import Design, Regression
 
-# A course that acts with at least this share of its strength in every season gets no profile.
-EVEN = 0.5
+# A course acts in the seasons in which it has this share of its peak. If in all, it has no profile.
+EVEN = 1 / 3
 
 
 def harmonics(per_year: int) -> np.ndarray:
@@ -19,11 +20,10 @@ def harmonics(per_year: int) -> np.ndarray:
     return np.vstack([np.ones(per_year), waves])[:per_year]
 
 
-def may_have_profile(course: Course, model: Model) -> bool:
-    """Whether a course was found with a profile, or holds for two years of a long record."""
-    steps = model.background.steps
-    holding = np.sum(course.values(len(steps)) > 0.9) >= 2 * steps.per_year
-    return bool(course.profile) or (steps.folds and bool(holding))
+def recurs(course: Course, steps: Steps) -> bool:
+    """Whether a course holds long enough to show in a season twice, as one with a profile must."""
+    holding = np.sum(course._replace(profile=()).values(len(steps)) > 0.9)
+    return steps.folds and bool(holding > steps.per_year)
 
 
 def with_fitted_profile(model: Model, events: np.ndarray, course: Course) -> Course:

@@ -68,7 +68,7 @@ class CleanedView(View):
 def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float]]:
     """The series, the region and the weight of each pattern that cleaning makes quieter."""
     regions, background = sample.regions, sample.background
-    if regions.patches.shape[0] < FEWEST_PATCHES or np.ptp(regions.northing) < LEAST_SPAN:
+    if np.ptp(regions.northing) < LEAST_SPAN:
         return
     area = regions.averaging[[0]].toarray()[0]
     values = regions.patches @ sample.smoothed

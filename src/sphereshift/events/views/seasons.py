@@ -18,7 +18,8 @@ from sphereshift.events.series.courses import ABRUPT, LASTING, Bank, Course, bui
 from sphereshift.events.series.spread import judge_spread, least_squares
 from sphereshift.events.views.view import View
 
-# A cosine of the year that peaks in this month, whether its negative half is kept, and a weight.
+# A cosine of the year that peaks in this month, whether it is whole, and a weight. Otherwise its
+# positive half is squared.
 PROFILES = (
     *((month, False, 0.125) for month in (1, 4, 7, 10)),
     *((month, True, 0.5 / 3) for month in (1, 3, 5)),
@@ -61,7 +62,7 @@ class SeasonView(View):
         self.kinds = kinds
         phases = steps.centres[: self.per_year] / YEAR_DAYS - (months[:, None] - 0.5) / 12
         waves = np.round(np.cos(2 * np.pi * phases), 2)
-        self.profiles = np.where(turning[:, None], waves, np.maximum(waves, 0))
+        self.profiles = np.where(turning[:, None], waves, np.maximum(waves, 0) ** 2)
         # A year runs from trough to trough, and the last one has its peak in the record.
         peaks = len(steps) - 1 - (len(steps) - 1 - waves.argmax(axis=1)) % self.per_year
         self.starts = peaks + self.per_year // 2 - self.n_years * self.per_year
