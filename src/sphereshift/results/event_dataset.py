@@ -277,6 +277,7 @@ def _attributes(analysis: Analysis) -> dict[str, Any]:
         **_trend(analysis),
         "detectable_size": found.detectable_size,
         "detectable_days": PULSE_STEPS[lineup.steps.annual] * lineup.steps.days,
+        "uneven_seasons": int(found.oddities.by_season),
         "n_places": len(lineup.layout.location),
         "n_left_out": int(np.sum(lineup.layout.location < 0)),
         "notes": "\n".join(_notes(analysis)),

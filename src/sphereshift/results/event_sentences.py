@@ -153,7 +153,9 @@ def no_event_sentence(events: "xr.Dataset") -> str:
     if not np.isfinite(size := attrs.get("detectable_size", np.nan)):
         return text
     alone, pulse = events["trend"].size == 1, f"A pulse of {quantity.amount(size)}"
-    pulse += " over the whole area" * (not alone)
+    pulse += " over the whole area" * (not alone) + " in all seasons" * attrs.get(
+        "uneven_seasons", 0
+    )
     if days := attrs.get("detectable_days"):
         length = days / 365.25 if attrs["resolution"] == "period" else days
         pulse += f" that fades over {phrases.length_name(length, step_resolution(events))}"

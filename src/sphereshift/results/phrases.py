@@ -108,6 +108,7 @@ def number(value: float, digits: int = 2) -> str:
     if not value or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}"
     exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
+    value = round(value, max(digits, 3) - 1 - exponent) if exponent > 2 else value
     return f"{value:,.{max(digits - 1 - exponent, 0)}f}"
 
 
