@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from loopback_guard import guarded
 from made_up_results import curves_on, globe, layout_of, results_of, single_series, zonal
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from sphereshift.model.spatial.estimation import CovarianceFit
@@ -122,6 +123,18 @@ def test_an_uneven_ensemble_is_written_as_png_and_pdf_in_place_of_old_figures(tm
     for suffix, magic in ("png", b"\x89PNG"), ("pdf", b"%PDF"):
         files = {path.stem: path.read_bytes()[:4] for path in tmp_path.glob(f"*.{suffix}")}
         assert files == dict.fromkeys(names, magic)
+
+
+def test_a_layout_that_differs_in_its_last_bits_gives_the_same_pdf(tmp_path):
+    """As the solver's does from run to run. The slip here is larger, so that it always shows."""
+    for name, slip in (("a", 0), ("b", 1e-11)):
+        with styled():
+            figure = Figure(layout=ConstrainedLayoutEngine(w_pad=0.04 + slip, h_pad=0.04 + slip))
+            for part in figure.subfigures(1, 2):
+                part.suptitle("Half")
+                part.colorbar(part.subplots().pcolormesh(np.eye(2)))
+            save(figure, tmp_path / name)
+    assert (tmp_path / "a.pdf").read_bytes() == (tmp_path / "b.pdf").read_bytes()
 
 
 def test_the_label_is_stamped_and_files_repeat_exactly(tmp_path):

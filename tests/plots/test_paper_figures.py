@@ -32,3 +32,12 @@ def test_the_default_run_makes_diagnostics_and_a_labelled_report(dataset, defaul
     folder = default_run / "results" / dataset
     assert {"model_fits", "model_variances"} <= {path.stem for path in folder.glob("figures/*.png")}
     assert 'id="label">Synthetic data<' in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_no_pdf_mixes_our_font_with_matplotlibs(default_run):
+    """Their order in the file would depend on the folders in which they are installed."""
+    files = list(default_run.glob("results/**/*.pdf"))
+    assert any("simulation" in file.parts for file in files)
+    for file in files:
+        fonts = set(re.findall(rb"/BaseFont /(?:\w+\+)?([\w-]+)", file.read_bytes()))
+        assert fonts and (len(fonts) == 1 or b"DejaVuSansLatin" not in fonts), file

@@ -168,7 +168,7 @@ def error_maps(errors: pd.DataFrame, approaches: Mapping[str, str], changed: np.
     return figure
 
 
-@styled()
+@styled(formulas=True)
 def draw_figures(
     rmse: pd.DataFrame, errors: pd.DataFrame, folder: Path, pooled: pd.DataFrame | None = None
 ) -> None:

@@ -11,6 +11,7 @@ from cycler import cycler
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 from sphereshift.storage.files import PathLike, atomic
@@ -58,12 +59,18 @@ def _add_font() -> None:
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Build and save figures inside this, as a block or a decorator, whatever the user's style."""
+def styled(formulas: bool = False) -> Iterator[None]:
+    """Build and save figures inside this, as a block or a decorator, whatever the user's style.
+
+    `formulas` need Matplotlib's fonts, and then all text takes those: a PDF lists its fonts in the
+    order of their paths, so a mix with ours would depend on where each is installed.
+    """
     _add_font()
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        if formulas:
+            mpl.rcParams["font.family"] = ["DejaVu Sans"]
         yield
 
 
@@ -89,6 +96,20 @@ def stamp(figure: Figure, label: str) -> None:
         figure.text(0.995, strip / 4, plain(label), ha="right", va="bottom", color=COLOURS[1])
 
 
+def _round_layout(figure: Figure) -> None:
+    """The layout's solver varies in the last bits from run to run, and a PDF would show those."""
+
+    def rounded(values: ArrayLike) -> np.ndarray:
+        return np.round(np.asarray(values) * 2**20) / 2**20
+
+    for part in figure.subfigs:
+        part.bbox_relative.set_points(rounded(part.bbox_relative.get_points()))
+        for text in part.texts:
+            text.set_position(tuple(rounded(text.get_position())))
+    for axes in figure.axes:
+        axes.set_position(Bbox(rounded(axes.get_position(original=True).get_points())))
+
+
 def save(figure: Figure, path: PathLike, label: str = "") -> None:
     """Write `path` as PNG and as PDF, whichever suffix it has, with `label` in a corner.
 
@@ -98,6 +119,7 @@ def save(figure: Figure, path: PathLike, label: str = "") -> None:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
+        _round_layout(figure)
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if not axis.get_label_text():

@@ -70,7 +70,7 @@ def method_figure(example: Example) -> Figure:
 
     panels["b"].hist(example.resampled, 40, color="grey", label="Periods shuffled")
     panels["b"].axvline(outcome.statistic[i], color=COLOURS[1], label="Observed order")
-    panels["b"].set(title="(b) Its resamples", xlabel="Statistic $T$", ylabel="Resamples")
+    panels["b"].set(title="(b) Its resamples", xlabel="Statistic T", ylabel="Resamples")
     panels["b"].legend(loc="upper center")
 
     radius, lon, lat = outcome.extras["radius"], np.unique(LON), np.unique(LAT)
