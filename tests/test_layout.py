@@ -64,9 +64,9 @@ def test_our_own_code_uses_no_old_path(imports):
     assert [(s.name, n) for s in imports for n in imports[s] if f"{n}.".startswith(old)] == []
 
 
-def test_the_search_for_imports_finds_all_that_the_parser_does(imports):
+def test_stamps_see_the_imports_that_a_walk_over_every_node_does(imports):
     for source, names in imports.items():
-        assert names <= set(imported_names(source.read_text())), source
+        assert names == set(imported_names(source.read_text())), source
 
 
 def test_a_stamp_reaches_helpers_and_packages_but_not_the_front_doors():

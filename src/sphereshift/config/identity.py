@@ -1,8 +1,8 @@
 """What a result was made from: input files, library code and package versions."""
 
+import ast
 import hashlib
 import platform
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -19,9 +19,6 @@ NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scipy", "xarray")
 # Larger inputs are identified by size and time of change: hashing would take longer than reading.
 LARGEST_HASHED_BYTES = 8 * 2**30
 SAMPLES, SAMPLE_BYTES = 4, 2**14
-# Searching the text is ten times faster than parsing it, and every run does this for every module.
-_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
-_QUOTED_MODULE = re.compile(r"\"(sphereshift\.[\w.]+)[\":]")
 
 
 def _files(path: Path) -> list[Path]:
@@ -103,11 +100,16 @@ def versions() -> dict[str, str]:
 
 
 def imported_names(text: str) -> Iterator[str]:
-    """The dotted names that Python source imports anywhere, or quotes for a later import."""
-    for module, names in _IMPORT.findall(text):
-        for name in re.findall(r"([\w.]+)(?: as \w+)?", re.sub("#.*", "", names)):
-            yield f"{module}.{name}" if module else name
-    yield from _QUOTED_MODULE.findall(text)
+    """The dotted names that Python source imports, anywhere in it."""
+    statements: list[ast.AST] = [ast.parse(text)]
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        # `ast.walk` would also visit every expression, and take twice as long.
+        for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+            statements += getattr(node, block, [])
 
 
 @cache
