@@ -10,6 +10,7 @@ import xarray as xr
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from ready_curves import ready_curves
+from scipy import sparse
 
 from sphereshift import detect
 from sphereshift.curves.curves import Curves
@@ -18,6 +19,7 @@ from sphereshift.inference.calibrated import dating
 from sphereshift.inference.calibrated.neighbourhoods import MOST_POOLED, resolve_radii, smoothed
 from sphereshift.inference.calibrated.nuisance import Nuisance
 from sphereshift.inference.calibrated.run import calibrated_test, prepare, resampled
+from sphereshift.inference.calibrated.scan import Scan
 from sphereshift.inference.outcome import Outcome
 from sphereshift.model.epanechnikov import kernel_weights
 from sphereshift.model.windows import Windows
@@ -179,3 +181,27 @@ def test_detect_combines_components_unless_told_a_number():
     automatic, ten = (detect(data, resamples=99, **keys) for keys in ({}, {"components": 10}))
     np.testing.assert_allclose(automatic.statistic, ten.statistic)
     assert not automatic.p_value.equals(ten.p_value)
+
+
+@pytest.mark.parametrize("decay", [12, 36])
+@pytest.mark.parametrize("size", [10, 100, 10_000])
+def test_the_detail_of_a_huge_pulse_within_years_does_not_hide_it(size, decay):
+    """Forty years of months, with a peak after 30 months."""
+    months = np.maximum(np.arange(480.0) - 200, 0).reshape(40, 12)
+    pulse = np.minimum(months / 30, np.exp((30 - months) / decay))
+    outcome = outcome_of(noise(0, 40, 12) + size * pulse, "epidemic")
+    assert (outcome.p_bh <= 0.05).all()
+
+
+def test_the_ridge_for_outliers_ignores_the_order_of_periods_and_spares_plain_noise():
+    """The first keeps permutation exact."""
+    rng, nuisance = np.random.default_rng(0), Nuisance(np.empty((40, 0)))
+    order, alone = rng.permutation(40), sparse.eye_array(len(SQUARE), format="csr")
+
+    def statistic(scores, draw=K, mute=True):
+        return Scan(scores, nuisance, "epidemic", alone, mute_outliers=mute)(draw[None])
+
+    wild = rng.standard_cauchy((len(SQUARE), 40, 4))
+    np.testing.assert_allclose(statistic(wild, order), statistic(wild[:, order]), 1e-2)
+    assert not np.allclose(statistic(wild), statistic(wild, mute=False), 0.1)
+    np.testing.assert_array_equal(statistic(noise(0)), statistic(noise(0), mute=False))

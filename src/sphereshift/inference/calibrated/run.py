@@ -136,12 +136,12 @@ def resampled(
 
     def scan(radius: float, filtered: bool = True) -> Scan:
         scores, weights = smoothed(prepared.residual.scores, geometry, radius)
-        if prepared.correlation is None:
-            return Scan(scores, nuisance, shapes, weights, None, counts)
-        scores = innovations(scores, prepared.correlation)
-        return Scan(
-            scores, nuisance, shapes, weights, prepared.level_correlation * filtered, counts
-        )
+        correlation = None
+        if prepared.correlation is not None:
+            scores = innovations(scores, prepared.correlation)
+            correlation = prepared.level_correlation * filtered
+        permuted = settings.resampling != "rotation"
+        return Scan(scores, nuisance, shapes, weights, correlation, counts, permuted)
 
     radii = prepared.radii(geometry, settings.radius)
     scans, terms = [scan(radius) for radius in radii], (WIDE_BONUS, 0.0)

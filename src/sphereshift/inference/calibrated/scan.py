@@ -22,6 +22,10 @@ from sphereshift.inference.shapes import shape_named
 from sphereshift.model.threads import distribute
 
 _BLOCK_VALUES = 2**18
+# A variance beyond this multiple of the robust one belongs to a few periods, and this share of the
+# excess is a ridge: see `_outlier_ridge`.
+OUTLYING_RATIO, OUTLYING_SHARE = 25.0, 0.1
+_MAD_TO_DEVIATION = 1.4826
 
 
 def average(weights: sparse.csr_array, values: np.ndarray) -> np.ndarray:
@@ -34,6 +38,23 @@ def with_ridge(squares: np.ndarray) -> np.ndarray:
     count = squares.shape[1]
     size = np.trace(squares, axis1=1, axis2=2) / count
     return squares + (RIDGE * size + 1e-30)[:, None, None] * np.eye(count)
+
+
+def _outlier_ridge(coordinates: np.ndarray) -> np.ndarray:
+    """What to add (location, component) to the sums of squares where a few periods dwarf the rest.
+
+    The fine detail of so large a change then stands above the noise in the lesser components, and
+    sets single periods apart. Those do as well in every order, and would hide the change itself.
+    The ridge mutes them. It is the same for every order of `coordinates` (location, period,
+    component), so permutation stays exact.
+    """
+    squares = np.einsum("ikq,ikq->iq", coordinates, coordinates)
+    places, largest = np.arange(len(squares)), squares.argmax(axis=1)
+    series = coordinates[places, :, largest]
+    deviation = np.median(np.abs(series - np.median(series, axis=1, keepdims=True)), axis=1)
+    robust = series.shape[1] * (_MAD_TO_DEVIATION * deviation) ** 2
+    excess = np.maximum(squares[places, largest] - OUTLYING_RATIO * robust, 0)
+    return OUTLYING_SHARE * excess[:, None] * (np.arange(squares.shape[1]) != largest[:, None])
 
 
 def lane_array(*shape: int) -> np.ndarray:
@@ -62,6 +83,7 @@ class Scan:
     Several shapes can share one scan, and so can several `counts` of leading components.
     With a `correlation` (location), `scores` are innovations, of one period fewer than `nuisance`.
     The attribute `nuisance` is that of the scores, which their resampling must respect.
+    `mute_outliers` adds `_outlier_ridge`, which is for permutations alone.
     """
 
     def __init__(
@@ -72,6 +94,7 @@ class Scan:
         weights: sparse.csr_array,
         correlation: np.ndarray | None = None,
         counts: Sequence[int] = (),
+        mute_outliers: bool = False,
     ) -> None:
         self.n_locations, n_periods, self.n_components = scores.shape
         self.counts = np.unique(np.minimum([*counts, self.n_components], self.n_components))
@@ -83,13 +106,16 @@ class Scan:
         own = np.empty((self.n_locations, self.n_components, self.n_components))
         self._norms = np.empty((self.n_locations, self.n_components), "f4")
         self._values = lane_array(-(-self.n_locations // LANES), n_periods, self.n_components)
-        size = LANES * max(1, _BLOCK_VALUES // (LANES * scores[0].size))
+        size, theil = LANES * max(1, _BLOCK_VALUES // (LANES * scores[0].size)), self.nuisance.theil
         for start in range(0, self.n_locations, size):
             rows = slice(start, start + size)
             block = self.nuisance.residuals(scores[rows].astype(float))
             own[rows] = with_ridge(block.transpose(0, 2, 1) @ block)
-            self._norms[rows] = np.sqrt(np.einsum("iqq->iq", own[rows]))
-            block = self.nuisance.theil.coordinates(block) / self._norms[rows, None]
+            block, diagonal = theil.coordinates(block), np.einsum("iqq->iq", own[rows])
+            if mute_outliers:
+                diagonal += _outlier_ridge(block[:, theil.kept])
+            self._norms[rows] = np.sqrt(diagonal)
+            block /= self._norms[rows, None]
             self._values[start // LANES : (start + size) // LANES] = _by_block(block)
         self._pooling = (
             average(weights, own).astype("f4"),
