@@ -16,8 +16,10 @@ from workflow_runs import (
     FROM_CURVES,
     FROM_FITS,
     FROM_MEAN,
+    MEMBER,
     ROOT,
     TABLES,
+    contents,
     edit,
     finished_copy,
     installed_copy,
@@ -113,6 +115,16 @@ def test_a_source_made_anew_in_a_run_of_its_own_reruns_what_follows(folder):
 def test_results_whose_settings_are_not_on_record_are_made_again(folder):
     shutil.rmtree(folder / ".snakemake")
     assert plan(folder, tiny(model={"neighbours": 5})).rules == EVERY_STAGE
+
+
+def test_wiping_metadata_warns_and_the_advice_keeps_the_results(folder):
+    config, mean = tiny(model={"harmonic_degree": 1}), f"{MEMBER}/model-null/mean.zarr"
+    before = contents(folder / "results/tiny" / "maps")
+    assert "with --touch" in snakemake(folder, config, "--cleanup-metadata", mean).output
+    assert plan(folder, config).rules == FROM_MEAN
+    snakemake(folder, config, "changepoints", "--touch")
+    assert not plan(folder, config).rules
+    assert contents(folder / "results/tiny" / "maps") == before
 
 
 def test_changed_code_reruns_the_stages_that_use_it(folder, installation):

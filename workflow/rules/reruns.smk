@@ -2,6 +2,7 @@
 # profiles/default settle all but what `is_doubtful` lists. Snakemake has no public way to plan
 # those jobs, so this file, and no other, reaches into its plan. It is included last, because it
 # applies to every rule.
+import sys
 from operator import attrgetter
 
 import snakemake
@@ -55,6 +56,12 @@ def redo_if_doubtful(stage):
 
     return check
 
+
+if {"--cleanup-metadata", "--cm"} & set(sys.argv):
+    logger.warning(
+        "sphereshift makes a file again once its metadata are gone, with all that follows from it. "
+        "If you are sure that the results are right as they are, run your command with --touch."
+    )
 
 if internal(workflow, "is_main_process"):
     for stage in internal(workflow, "rules"):
