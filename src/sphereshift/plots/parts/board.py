@@ -1,4 +1,4 @@
-"""A figure whose parts are placed in inches. A layout engine would double the time to draw it."""
+"""A figure whose parts are placed in inches. A layout engine takes 40% longer to draw it."""
 
 import io
 from collections.abc import Sequence
