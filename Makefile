@@ -19,7 +19,7 @@ test-all: install-dev
 	$(VENV)/bin/pytest --numprocesses 2 --dist loadgroup -m '' $(ARGS)
 
 docs: install-dev
-	$(VENV)/bin/mkdocs build --strict
+	$(VENV)/bin/python docs/build.py
 
 lint: install-dev
 	$(VENV)/bin/ruff check .

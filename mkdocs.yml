@@ -1,27 +1,18 @@
+# Zensical's settings. Build with `make docs`, which first gathers the pages: see docs/build.py.
 site_name: sphereshift
 site_description: Where on the globe a field changed, when, by how much and how surely
 use_directory_urls: false
-hooks: [docs/hooks.py]
-watch: [README.md, CHANGELOG.md, config/README.md, src]
-exclude_docs: |
-  *.py
-  __pycache__/
 extra_css: [style.css]
 
 theme:
-  name: material
+  variant: classic
   # The site asks no other host for anything.
   font: false
   icon: {logo: material/earth}
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-
 markdown_extensions:
+  - tables
   - toc: {permalink: true}
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight: {pygments_lang_class: true}

@@ -19,6 +19,8 @@ dependencies:
       - jaxlib==0.10.2
       - jinja2==3.1.6
       - jsonschema==4.26.0
+      - llvmlite==0.50.0
+      - markupsafe==3.0.4
       - matplotlib==3.11.2
       - netcdf4==1.7.4 ; sys_platform == 'darwin'
       - netcdf4==1.7.5.1.post1 ; sys_platform != 'darwin'

@@ -1,12 +1,16 @@
 """The lock files and the conda environment say what pyproject.toml says."""
 
+import re
 import tomllib
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+from sphereshift.config.identity import imported_names
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -46,7 +50,23 @@ def test_every_dependency_is_pinned_and_alike_everywhere(file, extras, system):
     for wanted in applying(map(Requirement, PROJECT["dependencies"] + optional), platform):
         assert pinned[canonicalize_name(wanted.name)] in wanted.specifier
     assert pinned.items() <= pins("requirements-dev.txt", platform).items()
-    assert not any(pin.url for pin in listed(file))
+    assert "://" not in (ROOT / "envs" / file).read_text()
+
+
+def test_what_is_imported_is_declared_and_what_is_required_is_imported():
+    def declared(*lists):
+        return {canonicalize_name(Requirement(line).name) for lines in lists for line in lines}
+
+    sources = [*ROOT.glob("src/**/*.py"), *ROOT.glob("scripts/*.py")]
+    names = [name for source in sources for name in imported_names(source.read_text())]
+    for file in (ROOT / "Snakefile", *ROOT.glob("workflow/profiles/*/config.yaml")):
+        names += re.findall(r"^(?:from| *- import) (\w+)", file.read_text(), re.M)
+    providers = packages_distributions()
+    tops = {name.partition(".")[0] for name in names} - {"sphereshift"}
+    imported = {canonicalize_name(providers[top][0]) for top in tops & set(providers)}
+    extras = [PROJECT["optional-dependencies"][extra] for extra in ("hsw", "grib")]
+    assert declared(PROJECT["dependencies"]) <= imported
+    assert imported <= declared(PROJECT["dependencies"], *extras)
 
 
 def test_the_citation_and_the_changelog_name_this_version():

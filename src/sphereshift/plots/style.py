@@ -7,10 +7,10 @@ from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
-from cycler import cycler
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.rcsetup import cycler
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
@@ -25,7 +25,7 @@ NOTHING = "#dcdcdc"
 FORMATS = ("png", "pdf")
 DPI = 150
 ASSETS = Path(__file__).with_name("assets")
-# Embedding the whole of DejaVu Sans took a fifth of a figure's time. It serves other scripts.
+# Embedding the whole of DejaVu Sans took a quarter of a figure's time. It serves other scripts.
 FONT = ASSETS / "DejaVuSansLatin.ttf"
 
 _SETTINGS = {
