@@ -122,3 +122,23 @@ def test_a_network_that_grows(shared):
     )
     # By least squares, the steepest of the short records has 4.46 per decade.
     assert abs(events.trend).max() < 5
+
+
+def test_both_fields_of_merra2_have_one_event(shared):
+    keywords = {"variable": ["T50", "TOTEXTTAU"], "transform": {"TOTEXTTAU": "log"}}
+    event = find_events(shared / MERRA2, **keywords).squeeze("event")
+    assert (event.p_in_field < 0.001).all() and (event["size"] > 0).all()
+    assert set(event.onset_in_field.values.astype("M8[M]").astype(str)) <= {"1991-06", "1991-07"}
+
+
+@pytest.mark.slow
+def test_all_levels_of_era_interim(shared):
+    events = find_events(shared / ERA_INTERIM, level="all")
+    pinatubo, step = starting(events, "1991-01", "1992-12"), starting(events, "1998-01", "1999-12")
+    assert ((pinatubo.p_in_field <= 0.05) & (pinatubo["size"] > 0)).sum() >= 3
+    assert step.kind == "step" and (step.p_in_field.sel(field=["1 hPa", "5 hPa"]) < 0.001).all()
+
+
+def test_the_drying_of_niger_is_a_trend(shared):
+    events = find_events(shared / "data/records/niger_rain.nc")
+    assert not events.sizes["event"] and events.attrs["domain_trend_high"] < -0.02

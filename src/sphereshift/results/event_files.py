@@ -70,7 +70,7 @@ def event_table(events: xr.Dataset, dim: str = "event") -> pd.DataFrame:
     if dim == _MEMBER_EVENT and not columns:
         shared = ("onset", "kind", "p_value", "size", "region")
         columns = {"member": np.array([], str)} | {
-            name: events[name].to_numpy()[:0] for name in shared
+            name: events[name].to_numpy().ravel()[:0] for name in shared
         }
     table = pd.DataFrame(columns)
     table.attrs = {key: None if value != value else value for key, value in events.attrs.items()}
