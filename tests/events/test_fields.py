@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from planted import globe, noise, series, steps_of, with_event
+from events.planted import globe, noise, series, steps_of, with_event
 
 import sphereshift
 from sphereshift import InputError, find_events

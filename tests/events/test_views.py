@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from planted import course, globe, months, noise, series, steps_of, with_event
+from events.planted import course, globe, months, noise, series, steps_of, with_event
 
 from sphereshift import find_events
 from sphereshift.events.ensemble import Ensemble

@@ -13,7 +13,7 @@ _MEMBER_EVENT = "member_event"
 
 def write_events(events: xr.Dataset, path: PathLike) -> None:
     """Write what `find_events` returned. Dates become seconds, so that any year fits."""
-    stored, encoding = events.copy(), {}
+    stored, encoding = events.drop_encoding(), {}
     for name, variable in events.variables.items():
         if variable.dtype.kind == "M":
             dates = variable.to_numpy().astype("M8[s]")
