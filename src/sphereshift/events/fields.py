@@ -20,6 +20,8 @@ from sphereshift.events.series.evidence import MARGIN, NEAR, p_value, scan
 from sphereshift.events.series.model import Model
 from sphereshift.events.suspected import dated_bank, longest_delay
 
+LEAST_OVERLAP = 0.4
+
 
 @dataclass(frozen=True)
 class Sighting:
@@ -29,6 +31,11 @@ class Sighting:
     event: Event
     extent: np.ndarray
     region: np.ndarray
+
+    def overlaps(self, other: "Sighting") -> bool:
+        """Whether much of the region of one lies in the extent of the other."""
+        shares = (np.mean(a.extent[b.region]) for a, b in ((self, other), (other, self)))
+        return bool(max(shares) > LEAST_OVERLAP)
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,7 @@ class Survey:
                 group
                 for group in groups
                 if abs(group[0].event.onset - each.event.onset) <= near
-                and any((other.extent & each.extent).any() for other in group)
+                and any(other.overlaps(each) for other in group)
                 and all(other.field != each.field for other in group)
             )
             if group := next(alike, None):

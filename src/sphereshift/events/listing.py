@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphereshift.events.estimates.event import Event, estimate, size_of
-from sphereshift.events.estimates.footprint import footprint
+from sphereshift.events.estimates.event import Event, estimate, last_size, size_of
+from sphereshift.events.estimates.footprint import Footprint, footprint
 from sphereshift.events.grouping import group
 from sphereshift.events.places import best_area
 from sphereshift.events.record.lineup import Lineup
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.search import Search
 from sphereshift.events.series.courses import tabulate
-from sphereshift.events.series.evidence import p_value
+from sphereshift.events.series.evidence import DECISIVE, p_value
 from sphereshift.events.series.refine import onsets_near
 from sphereshift.events.suspected import Date, onsets_after, try_date
 from sphereshift.events.views.cleaned import CleanedView
@@ -49,21 +49,32 @@ class Listing:
         extent = np.any([find.extent for find in finds], axis=0)
         others = [f.course for f in self._finds if f.reaches[first.region] and f not in finds]
         courses = tabulate([first.course, *others], search.n)
-        # What only a cleaned mean shows is hidden in the cells, which cannot tell its region.
+        # What a cleaned mean shows best is hidden in the cells, which cannot tell its region.
         cleaned = isinstance(first.source.scanner.view, CleanedView)
-        chosen: int | np.ndarray | None = first.region if cleaned else area
-        if chosen is None:
-            chosen = best_area(search.sample, first.region, extent, courses)
+        region = self._region(first, extent, courses) if area is None and not cleaned else None
         return Event(
             [find.course for find in finds],
             extent,
-            footprint(search.regions, chosen, self.lineup.geometry, self.lineup.layout),
+            region or self._footprint(first.region if area is None else area),
             first.p_value,
             float(np.log(self.significance / first.p_value)),
             onsets_near(first.course, search.n, search.annual),
             (envelope := first.course._replace(profile=()).values(search.n)) / envelope.max(),
             first.source.model.series if cleaned else None,
         )
+
+    def _footprint(self, area: int | np.ndarray) -> Footprint:
+        return footprint(self.search.regions, area, self.lineup.geometry, self.lineup.layout)
+
+    def _region(self, find: Find, extent: np.ndarray, courses: np.ndarray) -> Footprint:
+        """The `best_area` of the first of `courses`, unless noise hides it there."""
+        sample = self.search.sample
+        area, own = best_area(sample, find.region, extent, courses), self._footprint(find.region)
+        if np.array_equal(area, find.region):
+            return own
+        wide = self._footprint(area)
+        size = last_size(sample, wide.averaging, courses[::-1])
+        return wide if size and size.log_p < -DECISIVE else own
 
     def near_misses(self) -> list[Event]:
         """The best departures that are not significant and no part of an event, surest first."""

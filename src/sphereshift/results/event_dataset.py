@@ -14,7 +14,7 @@ from sphereshift.events.estimates.trend import mean_slope, trend_dof
 from sphereshift.events.power import PULSE_STEPS
 from sphereshift.events.record.regions import locations_in
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
-from sphereshift.events.series.profiles import EVEN
+from sphereshift.events.series.courses import ACTING
 from sphereshift.notes import kinds_of
 from sphereshift.results.event_names import MEMBER_COLUMNS, name_variables
 from sphereshift.results.phrases import month_runs
@@ -66,8 +66,8 @@ def _months(factors: np.ndarray) -> str:
     """Such as "November to March", or "May to July, and the reverse in November to January"."""
     if np.ptp(factors) == 0:
         return ""
-    reverse = month_runs(factors <= -EVEN)
-    return month_runs(factors >= EVEN) + f", and the reverse in {reverse}" * bool(reverse)
+    reverse = month_runs(factors <= -ACTING)
+    return month_runs(factors >= ACTING) + f", and the reverse in {reverse}" * bool(reverse)
 
 
 def _event_list(analysis: Analysis) -> dict[str, np.ndarray]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 ABRUPT, LASTING = 0.01, np.inf
-VISIBLE = 0.2
+# A rise shows from this share of its peak on, and a course acts in the seasons that have this one.
+VISIBLE, ACTING = 0.2, 1 / 3
 # A rise, a hold, a fall and a weight.
 Shape = tuple[int, int, float, int]
 # For steps below a year, and for longer ones.
@@ -66,7 +67,7 @@ class Course(NamedTuple):
         """The first step that shows. A rise that sets in gently can begin with next to nothing."""
         rising = _shape(self[1:6], 1)
         first = self.onset + int(np.argmax(rising >= min(VISIBLE, 1 / self.rise) - 1e-9))
-        return first + int(np.argmax(np.abs(np.roll(self.profile or 1, -first)) >= VISIBLE))
+        return first + int(np.argmax(np.abs(np.roll(self.profile or 1, -first)) >= ACTING))
 
     def values(self, n_steps: int) -> np.ndarray:
         """The course at every step of the record."""

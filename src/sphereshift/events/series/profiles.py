@@ -5,12 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sphereshift.events.record.steps import Steps
-from sphereshift.events.series.courses import Course
+from sphereshift.events.series.courses import ACTING, Course
 from sphereshift.events.series.model import Model
 from sphereshift.events.series.regression import Design, Regression
-
-# A course acts in the seasons in which it has this share of its peak. If in all, it has no profile.
-EVEN = 1 / 3
 
 
 def harmonics(per_year: int) -> np.ndarray:
@@ -29,7 +26,8 @@ def recurs(course: Course, steps: Steps) -> bool:
 def with_fitted_profile(model: Model, events: np.ndarray, course: Course) -> Course:
     """The course with the profile that BIC prefers: none, its own, or some harmonics of the year.
 
-    Each is fitted beside `events`, and beside a seasonal cycle that drifts along a line.
+    Each is fitted beside `events`, and beside a seasonal cycle that drifts along a line. A course
+    that acts in every season gets no profile.
     """
     steps = model.background.steps
     waves, envelope = harmonics(steps.per_year), course._replace(profile=()).values(len(steps))
@@ -48,7 +46,7 @@ def with_fitted_profile(model: Model, events: np.ndarray, course: Course) -> Cou
         profile[unseen] = np.nan
         n, peak = design.seen.sum(), profile[np.nanargmax(np.abs(profile))] or 1
         criterion = n * own.weights[0] @ np.log(own.rss[0]) + len(basis) * np.log(n)
-        even = np.nanmin(profile / peak) >= EVEN
+        even = np.nanmin(profile / peak) >= ACTING
         return criterion, () if even else tuple(np.nan_to_num(profile / peak).tolist())
 
     bases = [waves[:count] for count in (*range(1, len(waves), 2), len(waves))]

@@ -88,6 +88,7 @@ class Scanner:
         self.view, self.shares, self.controls = view, share * view.shares, controls
         self.near = NEAR[view.background.steps.annual]
         self.yearly = view.background.contrasts
+        self._found: list[Course] = []
         self._models: dict[int, Model] = {}
         self._scans: dict[tuple[int, frozenset[Course]], Scan | None] = {}
         self._screened, self._stale = np.zeros(len(self.shares)), np.ones(len(self.shares), bool)
@@ -156,6 +157,10 @@ class Scanner:
 
     def changed(self, find: Find, telling: bool) -> None:
         """Note a new find. The rows that it reaches are screened anew if that could matter."""
+        if telling and find.course.profile and self.yearly:
+            self._found.append(find.course)
+            self.view.allow_for(self._found)
+            self._models, self._scans = {}, {}
         due = self._screened >= LEAST_EVIDENCE
         due[:WIDE_REGIONS] |= telling or not self.yearly
         self._stale |= due & self.view.reached(find.reaches)

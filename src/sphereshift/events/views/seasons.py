@@ -14,7 +14,7 @@ import numpy as np
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import WIDE_REGIONS, Sample
 from sphereshift.events.record.steps import YEAR_DAYS
-from sphereshift.events.series.courses import ABRUPT, LASTING, Bank, Course, build_bank
+from sphereshift.events.series.courses import ABRUPT, LASTING, Bank, Course, build_bank, tabulate
 from sphereshift.events.series.spread import judge_spread, least_squares
 from sphereshift.events.views.view import View
 
@@ -36,16 +36,6 @@ SHAPES = (
 LEAST_SEEN = 0.5
 # A course of the other views changes in a year if it moves by this share of its peak.
 LEAST_CHANGE = 0.03
-
-
-def _anomalies(
-    background: Background, values: np.ndarray, counts: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """`values` (row, step) less their cycle, covariates and outliers; and their variance."""
-    columns, count = background.plain_columns, len(background.cycle) + len(background.covariates)
-    spread = judge_spread(values, columns, background.steps.season, background.outliers, counts)
-    values = values - spread.excess
-    return values - least_squares(values, columns)[:, :count] @ columns[:count], spread.variance
 
 
 class SeasonView(View):
@@ -70,7 +60,19 @@ class SeasonView(View):
         self.background = replace(
             Background.of(years, None, sample.background.trend_form), contrasts=True
         )
-        self._steps = _anomalies(sample.background, *sample.wide_means)
+        self.allow_for([])
+
+    def allow_for(self, courses: Sequence[Course]) -> None:
+        """Take the means less their cycle, covariates and outliers, and judge their variance.
+
+        A large course with a profile would pass for a wider spread, unless it is among `courses`.
+        """
+        background, (values, counts) = self.sample.background, self.sample.wide_means
+        columns = np.vstack([background.plain_columns, tabulate(courses, values.shape[1])])
+        spread = judge_spread(values, columns, background.steps.season, background.outliers, counts)
+        values, count = values - spread.excess, len(background.cycle) + len(background.covariates)
+        values -= least_squares(values, columns)[:, :count] @ columns[:count]
+        self._steps = values, spread.variance
 
     @cached_property
     def bank(self) -> Bank:

@@ -43,6 +43,9 @@ class View(ABC):
         """The record's `courses` as a row shows them: (course, own step)."""
         return tabulate(courses, len(self.background.steps))
 
+    def allow_for(self, courses: Sequence[Course]) -> None:  # noqa: B027
+        """Take note of the telling courses that this view has found. Most views need not."""
+
     def own_step(self, row: int, step: int) -> int:
         """The row's step that holds this step of the record."""
         return step
