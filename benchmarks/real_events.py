@@ -1,9 +1,9 @@
 """The event search on real files, as the tables of docs/events-validation.md.
 
-    python benchmarks/real_events.py FOLDER [records] [windows] [eruptions] --out FILE
+    python benchmarks/real_events.py FOLDER [PART ...] --out FILE
 
-FOLDER holds, at any depth, the files that RECORDS, NO_EVENT and CMIP6 name. The part `eruptions`
-needs the extra `benchmarks`. All times are CPU times on one thread.
+FOLDER holds, at any depth, the files that RECORDS, CMIP6 and `real_fields` name. The part
+`eruptions` needs the extra `benchmarks`. All times are CPU times on one thread.
 """
 
 import argparse
@@ -14,19 +14,18 @@ from typing import Any
 
 import numba
 import numpy as np
+import pandas as pd
 import xarray as xr
+from real_fields import humps, windows
+from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 from sphereshift import find_events
-from sphereshift.events.ensemble import Ensemble
-from sphereshift.reading.inputs import read_record
 from sphereshift.results.event_sentences import event_rows
 from sphereshift.results.phrases import date_name, number, p_phrase
-from sphereshift.settings import ReadSettings
 from sphereshift.study.markdown import markdown_table
 
 MERRA2, ERA_INTERIM = "merra2_t50_aod_monthly_1986-1995.nc", "erai_zonal_ta_strat.nc"
-NO_EVENT = "tas_mon_IPSL-CM6A-LR_ssp585_r?i1p1f1_g025.nc"
 CMIP6 = ("historical.nc", "piControl.nc", "1pctCO2.nc")
 RECORDS: dict[str, tuple[str, dict[str, Any]]] = {
     "MERRA-2, 50 hPa, cut at October 1991 (NASA GMAO)": (
@@ -49,16 +48,19 @@ RECORDS: dict[str, tuple[str, dict[str, Any]]] = {
     "16 Alpine cells of ERA5 (Copernicus)": ("sel_era5_monthly_t2m_1979-2018.nc", {}),
     "Colorado's 376 stations, maxima (NCAR)": ("colorado.nc", {"variable": "tmax"}),
     "The same, minima": ("colorado.nc", {"variable": "tmin"}),
+    "Rain at four stations in Niger (IDEMS)": ("niger_rain.nc", {}),
+    "Pacific SST from 1856 (Kaplan et al.)": ("kaplan_sst_anom_pacific.nc", {}),
+    "Global SST in 34 members of CESM (NCAR)": ("cesm_le_sst.nc", {}),
     "Ozone at 2.15 hPa (GOZCARDS)": ("gozcards_o3.nc", {"level": 2.15}),
     "Landsat NDVI, 108 pixels in Ohio (USGS)": ("ohio_stack.nc", {}),
     "One such pixel, at irregular dates": ("ohio.csv", {"variable": "ndvi"}),
     "NDVI in Yellowstone (AVHRR)": ("yellowstone.csv", {}),
     "NO2 at 60 Spanish stations in 2020 (EEA)": ("spain_no2.csv", {}),
     "Antarctic sea ice (NSIDC)": ("S_seaice_extent_daily_v3.0.csv", {"variable": "Extent"}),
+    "Bering Sea ice (NSIDC)": ("N_Sea_Ice_Index_*.xlsx", {"sheet": "Bering-Extent-km^2"}),
 }
 MOST_SHOWN = 3
-# Each length of window, in years, with the years from one start to the next.
-WINDOWS = {10: 5, 20: 11, 40: 15}
+N_SEASONAL = 50
 ERUPTIONS = np.array([1883, 1902, 1963, 1982, 1991])
 FIRST_YEAR, LEVEL, RUNS_IN_A_MEAN = 1850, 0.05, 4
 PENALTIES = 2.0 ** np.arange(0, 6.1, 0.25)
@@ -77,7 +79,8 @@ def _listed(events: xr.Dataset) -> str:
     )
     text = "; ".join(
         f"{date_name(row['onset'], resolution)}, {row['kind']} of {number(row['size'])} "
-        f"({p_phrase(row['p_value'], events.attrs['smallest_p_value'])})"
+        + f"in {row['months']} " * bool(row["months"])
+        + f"({p_phrase(row['p_value'], events.attrs['smallest_p_value'])})"
         for row in map(rows.__getitem__, largest)
     )
     others = [date_name(row["onset"], "year") for k, row in enumerate(rows) if k not in largest]
@@ -95,21 +98,38 @@ def records(folder: Path) -> str:
     return markdown_table(["Record", "Events", "Trend per decade"], rows)
 
 
-def windows(folder: Path) -> str:
-    """Overlapping windows of two runs without an event, and of their difference."""
-    first, second = (xr.load_dataset(path)["tas"] for path in sorted(folder.rglob(NO_EVENT)))
-    runs, rows = (first, second, first.copy(data=first.data - second.data)), []
-    for years, stride in WINDOWS.items():
-        starts = range(0, first.sizes["time"] - 12 * years + 1, 12 * stride)
-        cut = (run.isel(time=slice(start, start + 12 * years)) for run in runs for start in starts)
-        p = np.array(
-            [
-                Ensemble({"": read_record(each, ReadSettings())}).search().field_p_value
-                for each in cut
-            ]
+def together(folder: Path) -> str:
+    """The five eruptions as one test, in single runs with and without them."""
+    rows = []
+    for name in CMIP6[:2]:
+        runs = xr.load_dataset(next(folder.rglob(name)))["tas"]
+        results = (find_events(run.reset_coords(drop=True), suspected=ERUPTIONS) for run in runs)
+        p = np.array([each.attrs["suspected_together_p_value"] for each in results])
+        rows.append(
+            [Path(name).stem, str(len(p)), *(f"{np.mean(p <= a):.0%}" for a in (LEVEL, 0.01))]
         )
-        rows.append([f"{years} years", *map(str, (len(p), sum(p <= LEVEL), sum(p <= 0.01)))])
-    return markdown_table(["Window", "Cases", "p ≤ 0.05", "p ≤ 0.01"], rows)
+    return markdown_table(["Runs of `tas`", "Cases", "p ≤ 0.05", "p ≤ 0.01"], rows)
+
+
+def seasons(_: Path) -> str:
+    """Synthetic series of 40 years of months, with a step that depends on the season."""
+    time, rng = pd.date_range("1981-01", periods=480, freq="MS"), np.random.default_rng(0)
+    profiles = {
+        "2.5 sd times the cosine of the year": 2.5 * np.cos(np.pi / 6 * (time.month.values - 1)),
+        "4 sd in December to February": 4.0 * np.isin(time.month, (12, 1, 2)),
+    }
+    rows = []
+    for name, profile in profiles.items():
+        rows.append([name])
+        for rho in (0, 0.5):
+            hits = 0
+            for onset in rng.integers(120, 360, N_SEASONAL):
+                noise = lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.standard_normal(530))[50:]
+                events = find_events(pd.Series(noise + profile * (time >= time[onset]), time))
+                near = np.abs(np.searchsorted(time, events["onset"].values) - onset) <= 24
+                hits += np.any(near & (events["months"].values != ""))
+            rows[-1].append(f"{hits / N_SEASONAL:.0%}")
+    return markdown_table(["Step (synthetic)", "Independent noise", "Lag-1 correlation 0.5"], rows)
 
 
 def _ours(series: xr.DataArray) -> Found:
@@ -185,7 +205,9 @@ def eruptions(folder: Path) -> str:
 
 def main() -> None:
     """Run the parts named, or all."""
-    parts = {part.__name__: part for part in (eruptions, records, windows)}
+    parts = {
+        part.__name__: part for part in (eruptions, together, records, windows, humps, seasons)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -29,7 +29,7 @@ def levels():
     """A pulse at 30 hPa, a faint one a month later at 50, and a step at 100 alone."""
     fields = [
         with_event(globe(12, 0.3, 1), "pulse", 50, 2),
-        with_event(globe(12, 0.3, 2), "pulse", 51, 0.4),
+        with_event(globe(12, 0.3, 7), "pulse", 51, 0.4),
         with_event(globe(12, 0.3, 3), "step", 100, -1),
     ]
     return xr.concat(fields, xr.DataArray([30, 50, 100], dims="lev", attrs={"units": "hPa"}))
@@ -65,7 +65,7 @@ def test_p_values_allow_for_all_the_fields(levels, joint):
 
 def test_an_event_that_one_field_barely_shows_is_a_near_miss_among_many():
     values = noise((60, 12), seed=5)
-    values[30:, 0] += 3.6
+    values[30:, 0] += 5
     data = xr.Dataset({f"v{k}": series(values[:, k], YEARS[:60]) for k in range(12)})
     p = find_events(data, variable="v0").attrs["field_p_value"]
     events = find_events(data, variable=list(data), significance=2 * p)

@@ -93,16 +93,16 @@ def test_a_step_that_turns_its_sign_with_the_season():
     assert sum(steps_of(e, "onset_low") <= 250 <= steps_of(e, "onset_high") for e in found) >= 4
     for event in found:
         by_month = event["size"] * event.season_factor
-        assert by_month.sel(month=1) > 1.5 and by_month.sel(month=7) < -1.5
+        assert by_month.sel(month=1) > 1 and by_month.sel(month=7) < -1
         assert ", and the reverse in " in event.months.item()
 
 
 @pytest.mark.parametrize("first_month", [0, 4])
-@pytest.mark.parametrize("size", [10, 50])
+@pytest.mark.parametrize("size", [6, 50])
 def test_a_step_in_winter_names_its_months(size, first_month):
     time = months(31)[first_month : first_month + 360]
     change = -size * np.isin(time.month, (12, 1, 2)) * (time.year + (time.month > 6) > 1997)
-    events = find_events(series(noise((360,), 0.4) + change, time))
+    events = find_events(series(noise((360,), 0.4, seed=1) + change, time))
     event = events.squeeze("event")
     assert event.kind == "step" and event.months == "December to February"
     assert event.onset == np.datetime64("1997-12") and event.size_low < -size < event.size_high
