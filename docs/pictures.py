@@ -25,7 +25,8 @@ PICTURES = {
     "pinatubo.png": "pinatubo/results/T50/figures/event_1.png",
     "tutorial-report.png": "report.png",
     "tutorial-qbo.png": "without_qbo.png",
-    "tutorial-aerosol.png": "pinatubo/results/TOTEXTTAU/figures/event_1.png",
+    "tutorial-aerosol.png": "both/results/T50_TOTEXTTAU/fields/TOTEXTTAU/figures/event_1.png",
+    "tutorial-both.png": "both/results/T50_TOTEXTTAU/figures/event_1.png",
 }
 
 

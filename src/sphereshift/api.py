@@ -3,12 +3,12 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, Never
+from typing import Any
 
 import xarray as xr
 
 from sphereshift.config.identity import versions
-from sphereshift.config.keywords import checked, refuse_unknown
+from sphereshift.config.keywords import all_keywords, checked, takes_reading
 from sphereshift.config.schema import plain, validate
 from sphereshift.curves.curves import Curves
 from sphereshift.errors import InputError
@@ -33,6 +33,7 @@ from sphereshift.settings import (
 )
 
 
+@takes_reading
 def detect(
     data: Data,
     test: str = "calibrated",
@@ -44,22 +45,6 @@ def detect(
     covariates: Covariate | Sequence[Covariate] | None = None,
     change_function: bool = False,
     members: Members = None,
-    variable: str | None = None,
-    level: str | float | None = None,
-    member: str | int | None = None,
-    start: str | int | None = None,
-    end: str | int | None = None,
-    year_start: int = 1,
-    transform: str | None = None,
-    stamps: str | None = None,
-    missing_values: Sequence[float] | None = None,
-    real_values: Sequence[float] | None = None,
-    max_missing: float | None = None,
-    max_gigabytes: float = 200.0,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
     radius: float | str = "auto",
     serial: str = "auto",
     resampling: str = "permutation",
@@ -76,7 +61,7 @@ def detect(
     pilot: str = "none",
     nugget: str = "likelihood",
     eigenvalues: str = "original",
-    **misspelt: Never,
+    **reading: Any,
 ) -> xr.Dataset:
     """Test every location for one change, and estimate its time and size.
 
@@ -95,22 +80,6 @@ def detect(
             array with a value per period or per step.
         change_function: Also return the change at each step of the period, on a dim `u`.
         members: "all", or a list of labels: test each member of an ensemble, along a dim `member`.
-        variable: The variable, column or element, if there are several.
-        level: The vertical level, such as "50 hPa".
-        member: The label of the one ensemble member to read.
-        start: The first year, month or day to use, such as 1984 or "1984-06".
-        end: The last one.
-        year_start: The month in which a year begins.
-        transform: "log" takes the natural logarithm.
-        stamps: "start" or "end": whether times without bounds open or close their steps.
-        missing_values: Further codes for missing data, such as [-999].
-        real_values: Values that look like such codes and are data.
-        max_missing: The share of its values that a location may lack, up to 0.5; by default 0.1.
-        max_gigabytes: A larger field is refused before it is loaded.
-        date_order: For tables: "dmy", "mdy" or "ymd".
-        decimal: For tables: the decimal mark, "." or ",".
-        encoding: For text tables: such as "cp1251".
-        sheet: For workbooks: the name of the sheet.
         radius: Calibrated test: how far strength is borrowed, in km; 0 borrows none.
         serial: Calibrated test: allow for serial dependence "always", where it is detected
             ("auto"), or never ("independent").
@@ -132,7 +101,8 @@ def detect(
             estimates alone.
         eigenvalues: For "functional_predicted": take the null law from the "original" or the
             "predicted" curves.
-        **misspelt: Any other keyword is an `InputError` that suggests the right one.
+        **reading: The config's other keys on how data are read, such as `start` and `end`. Any
+            other keyword is an `InputError` that suggests the right one.
 
     Returns:
         `p_value`, `p_bh`, `p_fwer`, `change`, `tau1`, `tau2` and more, on the horizontal dims of
@@ -150,10 +120,9 @@ def detect(
         >>> bool(result["p_value"] < 0.05), int(result["first_changed"].dt.year)
         (True, 1991)
     """
-    keywords = dict(locals())
-    refuse_unknown(keywords.pop("misspelt"), keywords)
+    keywords = all_keywords(locals())
     validate(plain({"test": test, "shape": shape, "seed": seed}), "call")
-    reading = checked(ReadSettings, keywords)
+    settings = checked(ReadSettings, keywords)
     model, calibration = checked(ModelSettings, keywords), checked(CalibrationSettings, keywords)
     shape, calibrated = shape_named(shape).name, known_test(test).family == "calibrated"
     no_covariates = covariates is None or (isinstance(covariates, list | tuple) and not covariates)
@@ -180,21 +149,21 @@ def detect(
             "name": curves.name,
             "label": curves.label,
             "averaged": curves.layout.averaged,
-            "transform": transform or "",
+            "transform": settings.transform or "",
             "test": test,
             "shape": shape,
             "seed": int(seed),
             "components": outcome.components,
             "notes": " ".join((*curves.notes, *outcome.notes)),
             **record,
-            "settings": json.dumps(asdict(reading) | asdict(model) | asdict(calibration)),
+            "settings": json.dumps(asdict(settings) | asdict(model) | asdict(calibration)),
             "versions": json.dumps(versions()),
         }
         return result
 
     if members is None:
-        return tested(read_curves(data, reading))
-    ensemble = read_members(data, reading, members)
+        return tested(read_curves(data, settings))
+    ensemble = read_members(data, settings, members)
     return _along_members({name: tested(curves) for name, curves in ensemble.items()})
 
 

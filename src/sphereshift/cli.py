@@ -28,7 +28,13 @@ from sphereshift.launch import (
 )
 from sphereshift.reading.messages import COVARIATE_AS_MAPPING
 from sphereshift.reading.paths import expand_paths
-from sphereshift.settings import TESTS, CalibrationSettings, ModelSettings, ReadSettings
+from sphereshift.settings import (
+    TESTS,
+    CalibrationSettings,
+    CovariateSpec,
+    ModelSettings,
+    ReadSettings,
+)
 from sphereshift.storage.environment import use_writable_cache
 from sphereshift.storage.files import folder_name
 
@@ -67,38 +73,40 @@ class _CovariateOption(argparse.Action):
             parser.error(f"{option_string} belongs after the --covariate FILE that it is about")
 
 
-# How a file's values are found. A covariate takes these too, as --covariate-KEY.
-_FILE_OPTIONS: dict[str, dict[str, Any]] = {
-    "variable": {"metavar": "NAME", "help": "a variable, a column or an element"},
-    "level": {"metavar": "LEVEL", "help": 'a vertical level, such as "50 hPa"'},
-    "stamps": {"choices": ["start", "end"], "help": "what a time without bounds marks"},
-    "missing-values": {"type": float, "nargs": "*", "metavar": "CODE", "help": "codes for no data"},
-    "real-values": {"type": float, "nargs": "+", "metavar": "VALUE", "help": "these are no codes"},
-    "date-order": {"metavar": "ORDER", "help": "dmy, mdy or ymd, if dates read two ways"},
-    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "a table's decimal mark"},
-    "encoding": {"metavar": "NAME", "help": "a table's encoding, such as cp1251"},
-    "sheet": {"metavar": "NAME", "help": "a sheet, or one of several tables"},
+# What a reading flag needs besides its name and help, which are those of its setting.
+_READING: dict[str, dict[str, Any]] = {
+    "year_start": {"type": int, "metavar": "MONTH"},
+    "max_gigabytes": {"type": float, "metavar": "SIZE"},
+    "stamps": {"choices": ["start", "end"], "metavar": "EDGE"},
+    "max_missing": {"type": float, "metavar": "SHARE"},
+    "missing_values": {"type": float, "nargs": "*", "metavar": "CODE"},
+    "decimal": {"choices": [".", ","], "metavar": "MARK"},
+    "real_values": {"type": float, "nargs": "+", "metavar": "VALUE"},
 }
 _SEVERAL = ("variable", "level")
+
+
+def _reading_flags(kind: Any) -> dict[str, dict[str, Any]]:
+    """The options of each reading setting that is a field of `kind`, by its flag's name."""
+    return {
+        each.name.replace("_", "-"): {"help": each.metadata["help"], "metavar": each.name.upper()}
+        | _READING.get(each.name, {})
+        for each in fields(ReadSettings)
+        if each.name in kind.__dataclass_fields__
+    }
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="NetCDF, Zarr, GRIB, CSV, Excel or Parquet"
     )
-    add = parser.add_argument_group("reading").add_argument
-    for key, option in _FILE_OPTIONS.items():
-        several = {"action": "extend", "nargs": "+", "help": f"{option['help']}; or several"}
-        add(f"--{key}", **option | (several if key in _SEVERAL else {}))
-    add("--period", help="year (the default), or a length such as 30D")
-    add("--transform", action="append", metavar="[NAME=]log", help="repeatable")
-    add("--year-start", type=int, metavar="MONTH", help="the month in which a year starts")
-    add("--start", metavar="DATE", help="the first year, month or day to use")
-    add("--end", metavar="DATE", help="the last one")
-    add("--member", help="one member of a file that holds an ensemble")
+    add, flags = parser.add_argument_group("reading").add_argument, _reading_flags(ReadSettings)
+    for key in _SEVERAL:
+        flags[key] |= {"action": "extend", "nargs": "+", "help": f"{flags[key]['help']}; or a list"}
+    flags["transform"] |= {"action": "append", "metavar": "[NAME=]log"}
+    for key, option in flags.items():
+        add(f"--{key}", **option)
     add("--members", nargs="+", metavar="NAME", help='several, or "all": in one file or many')
-    add("--max-missing", type=float, metavar="SHARE", help="how much a location may lack")
-    add("--max-gigabytes", type=float, metavar="SIZE", help="a larger field is refused")
 
 
 def _add_analysis(parser: argparse.ArgumentParser) -> None:
@@ -141,7 +149,7 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     options = {
         "": {"metavar": "FILE", "help": "an index to remove, such as ENSO"},
         "-lag": {"metavar": "MONTHS", "help": 'how much later the field responds; or "10 days"'},
-        **{f"-{key}": option for key, option in _FILE_OPTIONS.items()},
+        **{f"-{key}": option for key, option in _reading_flags(CovariateSpec).items()},
     }
     for suffix, option in options.items():
         add(f"--covariate{suffix}", dest="covariates", action=_CovariateOption, **option)

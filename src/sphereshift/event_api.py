@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any, Never
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ import xarray as xr
 from sphereshift.config.dataset import CONTROL
 from sphereshift.config.fields import split_fields
 from sphereshift.config.identity import versions
-from sphereshift.config.keywords import checked, refuse_unknown
+from sphereshift.config.keywords import all_keywords, checked, takes_reading
 from sphereshift.config.schema import plain, validate
 from sphereshift.config.suspected import suspected_dates
 from sphereshift.curves.record import Record
@@ -34,6 +34,7 @@ from sphereshift.settings import ReadSettings
 _SETTINGS = (*asdict(ReadSettings()), "trend_form")
 
 
+@takes_reading
 def find_events(
     data: Data | Mapping[str, Data],
     covariates: Covariate | Sequence[Covariate] | None = None,
@@ -47,21 +48,8 @@ def find_events(
     period: str = "year",
     variable: str | Sequence[str] | None = None,
     level: str | float | Sequence[str | float] | None = None,
-    member: str | int | None = None,
-    start: str | int | None = None,
-    end: str | int | None = None,
-    year_start: int = 1,
     transform: str | Mapping[str, str] | None = None,
-    stamps: str | None = None,
-    missing_values: Sequence[float] | None = None,
-    real_values: Sequence[float] | None = None,
-    max_missing: float | None = None,
-    max_gigabytes: float = 200.0,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    **misspelt: Never,
+    **reading: Any,
 ) -> xr.Dataset:
     """List the events in a record: what happened, when, where, by how much and how surely.
 
@@ -83,22 +71,9 @@ def find_events(
             says what a covariate that is given by period refers to.
         variable: The variable, column or element. A list of them is searched together.
         level: The vertical level, such as "50 hPa". A list, or "all", is searched together.
-        member: The label of the one ensemble member to read.
-        start: The first year, month or day to use, such as 1984 or "1984-06".
-        end: The last one.
-        year_start: The month in which a year begins.
         transform: "log" takes the natural logarithm; `{name: "log"}` does so for one variable.
-        stamps: "start" or "end": whether times without bounds open or close their steps.
-        missing_values: Further codes for missing data, such as [-999].
-        real_values: Values that look like such codes and are data.
-        max_missing: The share of its values that a location may lack, up to 0.5. By default a
-            location counts wherever it has data.
-        max_gigabytes: A larger field, with all its members, is refused before it is loaded.
-        date_order: For tables: "dmy", "mdy" or "ymd".
-        decimal: For tables: the decimal mark, "." or ",".
-        encoding: For text tables: such as "cp1251".
-        sheet: A workbook's sheet, or one of a text file's tables.
-        **misspelt: Any other keyword is an `InputError` that suggests the right one.
+        **reading: The config's other keys on how data are read, such as `start` and `end`. Any
+            other keyword is an `InputError` that suggests the right one.
 
     Returns:
         `onset`, `kind`, `size`, `region`, `p_value` and more along `event`, in order of onset; the
@@ -119,41 +94,37 @@ def find_events(
         >>> str(events["kind"].item()), str(events["onset"].values[0])[:7]
         ('pulse', '1991-07')
     """
-    keywords = dict(locals())
-    refuse_unknown(keywords.pop("misspelt"), keywords)
+    keywords = all_keywords(locals())
     validate(plain({"seed": seed, "significance": significance}))
-    entry = plain({key: keywords[key] for key in _SETTINGS if keywords[key] is not None})
+    entry = plain({key: keywords[key] for key in _SETTINGS if keywords.get(key) is not None})
     validate(entry, "dataset")
     runs = data if isinstance(data, Mapping) and not isinstance(data, xr.Dataset) else None
     given: Any = [] if suspected is None else np.ravel(np.asarray(_plain_dates(suspected), object))
     dates, by_variable = suspected_dates(list(given)), isinstance(entry.get("variable"), list)
-    fields = {}
 
-    def read(reading: ReadSettings) -> Ensemble:
+    def read(settings: ReadSettings) -> Ensemble:
         def own(each: Any) -> Any:
-            return files_with(each, reading) if by_variable else each
+            return files_with(each, settings) if by_variable else each
 
         source = own(data) if runs is None else {name: own(run) for name, run in runs.items()}
-        records, without, name = read_member_records(source, reading, members), None, CONTROL
+        records, without, name = read_member_records(source, settings, members), None, CONTROL
         if isinstance(control, str) and control in records and len(records) > 1:
             without, name = records.pop(control), control
         elif control is not None:
-            without = _control(own(control), reading)
+            without = _control(own(control), settings)
         first = next(iter(records))
-        records[first], aligned = record_covariates(covariates, records[first], reading)
+        records[first], aligned = record_covariates(covariates, records[first], settings)
         return Ensemble(records, without, aligned, trend_form, name)
 
-    for name, keys in split_fields(
-        entry, next(iter(runs.values()), None) if runs else data
-    ).items():
-        reading = checked(ReadSettings, keywords | keys)
-        settings = asdict(reading) | {"suspected": dates, "trend_form": trend_form}
-        fields[name] = Field(partial(read, reading), reading, settings)
+    fields, asked = {}, {"suspected": dates, "trend_form": trend_form}
+    for name, keys in split_fields(entry, next(iter(runs.values())) if runs else data).items():
+        settings = checked(ReadSettings, keywords | keys)
+        fields[name] = Field(partial(read, settings), settings, asdict(settings) | asked)
     made = {"seed": seed, "versions": json.dumps(versions())}
     with serial_blas():
         events = search_fields(fields, dates, significance, made)
-    settings = asdict(ReadSettings()) | entry | {"suspected": dates}
-    return events.assign_attrs(settings=events.attrs.get("settings", json.dumps(settings)))
+    events.attrs.setdefault("settings", json.dumps(asdict(ReadSettings()) | entry | asked))
+    return events
 
 
 def _plain_dates(dates: object) -> object:
@@ -162,8 +133,8 @@ def _plain_dates(dates: object) -> object:
     return values.astype(str) if values.dtype.kind == "M" else dates
 
 
-def _control(control: Data, reading: ReadSettings) -> Record:
-    runs = read_member_records(control, control_settings(control, reading))
+def _control(control: Data, settings: ReadSettings) -> Record:
+    runs = read_member_records(control, control_settings(control, settings))
     if len(runs) > 1:
         raise InputError(f"The control holds the runs {', '.join(runs)}. Give one, or their mean.")
     return next(iter(runs.values()))

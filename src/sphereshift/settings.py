@@ -1,7 +1,7 @@
 """The settings of an analysis, grouped by the stage that uses them. Fields are config keys."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from sphereshift.errors import InputError
@@ -17,27 +17,34 @@ PREDICTED_TESTS = names_in("predicted")
 TESTS = tuple(KNOWN_TESTS)
 
 
+def _setting(meaning: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"help": meaning})
+
+
 @dataclass(frozen=True)
 class ReadSettings:
-    """How a field is picked from its files, and folded into curves."""
+    """How a field is picked from its files, and folded into curves.
 
-    variable: str | None = None
-    level: str | float | None = None
-    period: str = "year"
-    year_start: int = 1
-    transform: str | None = None
-    start: str | None = None
-    end: str | None = None
-    max_gigabytes: float = 200.0
-    member: str | int | None = None
-    stamps: str | None = None
-    max_missing: float | None = None
-    missing_values: tuple[float, ...] | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    real_values: tuple[float, ...] | None = None
-    sheet: str | None = None
+    The Python functions take their keywords, and the commands their flags, from these fields.
+    """
+
+    variable: str | None = _setting("The variable, column or element, if there are several")
+    level: str | float | None = _setting('The vertical level, such as "50 hPa"')
+    period: str = _setting('What one curve spans: "year", or a length such as "30D"', "year")
+    year_start: int = _setting("The month in which a year begins", 1)
+    transform: str | None = _setting('"log" takes the natural logarithm')
+    start: str | None = _setting('The first year, month or day to use, such as "1984-06"')
+    end: str | None = _setting("The last one")
+    max_gigabytes: float = _setting("A larger field, with all its members, is refused", 200.0)
+    member: str | int | None = _setting("The label of the one ensemble member to read")
+    stamps: str | None = _setting('"start" or "end": what a time without bounds marks')
+    max_missing: float | None = _setting("The share of its values that a place may lack, up to 0.5")
+    missing_values: tuple[float, ...] | None = _setting("Further codes for no data, such as -999")
+    date_order: str | None = _setting('For tables: "dmy", "mdy" or "ymd"')
+    decimal: str | None = _setting('For tables: the decimal mark, "." or ","')
+    encoding: str | None = _setting('For text tables: such as "cp1251"')
+    real_values: tuple[float, ...] | None = _setting("Values that look like codes and are data")
+    sheet: str | None = _setting("A workbook's sheet, or one of a text file's tables")
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,7 @@ class CovariateSpec:
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "CovariateSpec":
         """From a mapping as a config holds it."""
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         if "path" not in keys or set(keys) - set(known):
             raise InputError(
                 f"A covariate has the keys {', '.join(map(str, keys))}. Give it a path, and any "

@@ -39,6 +39,7 @@ def files(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_command_gives_what_python_does(files, capsys):
     options = f"--control {files}/quiet.nc --suspected {files}/dates.txt --start 1981 --cores 1"
     options += f" --level 30 50 {files}/T.nc --test score --shape step --out {files}/out"

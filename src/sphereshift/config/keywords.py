@@ -1,6 +1,8 @@
 """The keywords of the Python functions, checked by the config's schema."""
 
-from collections.abc import Mapping
+import inspect
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -9,6 +11,7 @@ from sphereshift.errors import InputError
 from sphereshift.settings import CalibrationSettings, ModelSettings, ReadSettings
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
 
 _DEFINITIONS: dict[type, str] = {
     ReadSettings: "dataset",
@@ -31,7 +34,25 @@ def checked(kind: type[T], keywords: Mapping[str, Any]) -> T:
     return kind(**values)
 
 
-def refuse_unknown(misspelt: Mapping[str, Any], keywords: Mapping[str, Any]) -> None:
-    """Raise `InputError` for any keyword in `misspelt`, naming the likeliest of `keywords`."""
-    for key in misspelt:
-        raise InputError(unknown(key, list(keywords)))
+def takes_reading(function: F) -> F:
+    """Show the reading settings that `function` takes as `**reading` in its signature and help."""
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    more = [each for each in fields(ReadSettings) if each.name not in signature.parameters]
+    own += [
+        inspect.Parameter(each.name, rest.KEYWORD_ONLY, default=each.default, annotation=each.type)
+        for each in more
+    ]
+    function.__signature__ = signature.replace(parameters=[*own, rest])  # type: ignore[attr-defined]
+    lines = "".join(rf"\1{each.name}: {each.metadata['help']}." for each in more)
+    function.__doc__ = re.sub(r"(\n +)(?=\*\*reading:)", rf"{lines}\1", function.__doc__ or "")
+    return function
+
+
+def all_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A function's `arguments`, with those in its `reading` among them. Any other is refused."""
+    named = {key: value for key, value in arguments.items() if key != "reading"}
+    known = [*named, *(each.name for each in fields(ReadSettings))]
+    for key in arguments["reading"].keys() - known:
+        raise InputError(unknown(key, known))
+    return named | arguments["reading"]
