@@ -35,6 +35,7 @@ nav:
   - Start:
       - Home: index.md
       - Tutorial: tutorial.md
+      - Gallery: gallery.md
       - Which analysis?: choosing.md
       - Installation: installation.md
       - Glossary: glossary.md
@@ -58,7 +59,6 @@ nav:
       - Its full tables: validation-tables.md
       - The paper's simulation: simulation.md
       - Simulation tables: simulation-tables.md
-      - Pinatubo: pinatubo.md
       - An ensemble: ensemble.md
       - Benchmarks: benchmarks.md
   - Reference:

@@ -1,12 +1,14 @@
-"""Renew the tutorial's pictures and quoted output, and the README's picture, by following it.
+"""Renew the pictures and quoted output of the tutorial and the gallery, by following them.
 
-    python docs/pictures.py FOLDER
+    python docs/pictures.py FOLDER [tutorial] [gallery]
 
-FOLDER holds, at any depth, listenr's `merra2.rda` and NOAA PSL's `qbo.data`. The report's picture
-needs Chromium and its driver. Afterwards, read the tutorial's prose against what it now shows.
+FOLDER holds, at any depth, listenr's `merra2.rda`, NOAA PSL's `qbo.data` and the gallery's files.
+The report's picture needs Chromium and its driver. Afterwards, read the prose against the pictures.
 """
 
 import argparse
+import shlex
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -27,6 +29,12 @@ PICTURES = {
     "tutorial-qbo.png": "without_qbo.png",
     "tutorial-aerosol.png": "both/results/T50_TOTEXTTAU/fields/TOTEXTTAU/figures/event_1.png",
     "tutorial-both.png": "both/results/T50_TOTEXTTAU/figures/event_1.png",
+}
+GALLERY = {
+    "millennium": "events.png",
+    "network": "event_1.png",
+    "newest": "event_1.png",
+    "levels": "event_4.png",
 }
 
 
@@ -59,19 +67,32 @@ def quote(printed: list[str]) -> None:
     PAGE.write_text(STEP.sub(renewed, PAGE.read_text()))
 
 
+def tutorial(real: Path, folder: Path) -> None:
+    table, qbo = (next(real.rglob(name)) for name in ("merra2.rda", "qbo.data"))
+    quote(follow(folder, table.read_bytes(), qbo.read_text()))
+    photograph(folder / "pinatubo/results/T50/report.html", folder / "report.png")
+    for target, source in PICTURES.items():
+        shrink(folder / source, DOCS / "images" / target)
+
+
+def gallery(real: Path, folder: Path) -> None:
+    for step in STEP.finditer((DOCS / "gallery.md").read_text()):
+        command = shlex.split(step["code"])
+        (folder / command[2]).symlink_to(next(real.rglob(command[2])).resolve())
+        subprocess.run(command, cwd=folder, check=True)
+        (results,) = folder.glob(f"{command[-1]}/results/*/figures")
+        shrink(results / GALLERY[command[-1]], DOCS / f"images/gallery-{command[-1]}.png")
+
+
 def main() -> None:
+    parts = {part.__name__: part for part in (tutorial, gallery)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    real = parser.parse_args().folder
-    table, qbo = (next(real.rglob(name), None) for name in ("merra2.rda", "qbo.data"))
-    if not (table and qbo):
-        parser.error(f"{real} must hold merra2.rda and qbo.data")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        quote(follow(folder, table.read_bytes(), qbo.read_text()))
-        photograph(folder / "pinatubo/results/T50/report.html", folder / "report.png")
-        for target, source in PICTURES.items():
-            shrink(folder / source, DOCS / "images" / target)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    arguments = parser.parse_args()
+    for name in arguments.parts or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](arguments.folder, Path(folder))
 
 
 if __name__ == "__main__":

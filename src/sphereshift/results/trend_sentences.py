@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # In a shorter record, a slope is mostly the turn of the seasons.
 SHORTEST_TREND_DAYS = 700
+DECADE_DAYS = 3652.5
 # A bend is told if it takes the trend from its line by this share of its range, and by this many
 # standard deviations of the residuals. A turn is told if both sides span that share.
 TOLD_SHARE, TOLD_SCORE = 0.1, 0.3
@@ -45,7 +46,7 @@ def bend_sentence(events: "xr.Dataset") -> str:
     if bend <= max(TOLD_SHARE * np.ptp(trend), TOLD_SCORE * noise):
         return ""
     if not (turns := _turns(trend, TOLD_SHARE * np.ptp(trend))):
-        decades, third = steps * events.attrs["step_days"] / 3652.5, len(steps) // 3
+        decades, third = steps * events.attrs["step_days"] / DECADE_DAYS, len(steps) // 3
         parts = (slice(third), slice(third, -third), slice(-third, None))
         slopes = [quantity.signed(np.polyfit(decades[at], trend[at], 1)[0]) for at in parts]
         return f" It bends: {phrases.listed(slopes)} {per_time(events)} in the record's thirds."
@@ -57,6 +58,16 @@ def bend_sentence(events: "xr.Dataset") -> str:
     ends = [f"until {phrases.date_name(times[turn], resolution, era)}" for turn in turns]
     parts_told = [f"{move} {end}" for move, end in zip(moves, [*ends, "since"], strict=True)]
     return f" It turns: {phrases.listed(parts_told)}."
+
+
+def _with_events(events: "xr.Dataset") -> str:
+    """The slope of the whole fit, after a space, if the events take it out of the interval."""
+    attrs, fitted = events.attrs, events["domain_fitted"].values
+    steps = np.flatnonzero(np.isfinite(fitted))
+    slope = np.polyfit(steps * attrs["step_days"] / DECADE_DAYS, fitted[steps], 1)[0]
+    if not events.sizes["event"] or attrs["domain_trend_low"] < slope < attrs["domain_trend_high"]:
+        return ""
+    return f" With the events, its slope is {Quantity.of(attrs).signed(slope)} {per_time(events)}."
 
 
 def trend_sentence(events: "xr.Dataset") -> str:
@@ -75,7 +86,7 @@ def trend_sentence(events: "xr.Dataset") -> str:
         text = f"{subject} has {'a mean' if bend else 'a'} trend of {size} (95%: {interval})."
     else:
         text = f"{subject} has no significant trend (95%: {interval} {per_time(events)})."
-    text += bend
+    text += bend + _with_events(events)
     if alone or not (share := attrs["trend_significant_share"]):
         return text
     return f"{text} Local trends are significant over {phrases.percent(share)} of the area."
