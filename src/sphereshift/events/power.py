@@ -7,7 +7,9 @@ from sphereshift.events.search import Search
 from sphereshift.events.series.courses import Course, tabulate
 from sphereshift.events.series.evidence import p_value, scan
 from sphereshift.events.series.model import Model
-from sphereshift.events.series.regression import Regression
+from sphereshift.events.series.regression import Regression, log_sum
+from sphereshift.events.views.cleaned import CleanedView
+from sphereshift.events.views.scanner import Source
 
 N_ONSETS, MISSES_ALLOWED = 5, 1
 # The pulse's rise, hold and fall in steps: (below a year, a year or more).
@@ -25,16 +27,25 @@ def detectable_size(search: Search, raw: Sample, significance: float) -> float:
     fit = Model.of(series, background).fit(np.zeros((0, n)))
     if fit is None:
         return np.nan
-    design, seen = fit.regression.design, np.flatnonzero(np.isfinite(series.values))
+    seen = np.flatnonzero(np.isfinite(series.values))
     onsets = seen[len(seen) * (np.arange(N_ONSETS) + 1) // (N_ONSETS + 1)]
     pending = [Course(int(onset), *PULSE[search.annual]) for onset in onsets]
-    error = np.median(fit.regression.trials(tabulate(pending, n)).estimate.error)
+    fits = {Source(search.plain, 0): fit}
+    for scanner in search.scanners:
+        # Cleaning leaves a uniform pulse as it is.
+        uniform = isinstance(scanner.view, CleanedView) and scanner.view.has_uniform
+        if uniform and search.sample.power == 1 and (own := scanner.model(0).fit(np.zeros((0, n)))):
+            fits[Source(scanner, 0)] = own
+    errors = [each.regression.trials(tabulate(pending, n)).estimate.error for each in fits.values()]
+    error = np.median(errors, axis=(1, 2)).min()
 
     def found(course: Course, size: float) -> bool:
-        near = bank.only(np.abs(bank.onsets - course.onset) <= search.near)
-        regression = Regression(design, series.values[None] + size * course.values(n))
-        evidence = scan(regression, near, search.plain.shares[0], background.outliers).total
-        return bool(p_value(evidence) <= significance)
+        near, evidence = bank.only(np.abs(bank.onsets - course.onset) <= search.near), []
+        for source, each in fits.items():
+            design, values = each.regression.design, each.regression.series
+            regression = Regression(design, values + size * course.values(n))
+            evidence.append(scan(regression, near, source.share, background.outliers).total)
+        return bool(p_value(log_sum(np.array(evidence))) <= significance)
 
     for size in SIZES:
         misses: list[Course] = []

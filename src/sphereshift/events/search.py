@@ -23,9 +23,8 @@ from sphereshift.events.views.scanner import CLOSE_SHARE, Find, Scanner, Source
 from sphereshift.events.views.seasons import SeasonView
 from sphereshift.events.views.view import PlainView
 
-# The weights of the cleaned and of the seasonal view, where a record has them.
-# In fewer than so many years, the second has a share in proportion.
-CLEANED_SHARE, SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 0.15, 30
+# The weight of the seasonal view. In fewer than so many years it is less, in proportion.
+SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 30
 # The search goes on for this many courses after the record last held this much evidence in all.
 LOOK_AHEAD, TELLING = 3, np.log(22)
 # A course with this much evidence is also fitted finely.
@@ -44,15 +43,24 @@ class Search:
 
     @cached_property
     def scanners(self) -> list[Scanner]:
-        """One for each view that the record has. The plain view is first, with the weight left."""
+        """One for each view that the record has. The plain view is first.
+
+        The cleaned means take their weight from the domain's plain mean.
+        """
+        sample, steps, others = self.sample, self.background.steps, []
+        shares = sample.regions.shares()
         # The other views are about natural variability, of which a blurred sample has none.
-        others = [] if self.sample.blurred else [Scanner(CleanedView(self.sample), CLEANED_SHARE)]
-        if others and self.background.steps.folds:
-            share = SEASONAL_SHARE * min(self.background.steps.years / SEASONAL_YEARS, 1)
-            others.append(Scanner(SeasonView(self.sample), share))
-        share = 1 - sum(float(each.shares.sum()) for each in others)
-        plain = Scanner(PlainView(self.sample), share, [PlainView(each) for each in self.controls])
-        return [plain, *(each for each in others if len(each.shares))]
+        if steps.folds and not sample.blurred:
+            seasons, share = (
+                SeasonView(sample),
+                SEASONAL_SHARE * min(steps.years / SEASONAL_YEARS, 1),
+            )
+            others.append(Scanner(seasons, share * seasons.shares))
+            shares *= 1 - share
+        if not sample.blurred and len((cleaned := CleanedView(sample)).shares):
+            others.insert(0, Scanner(cleaned, shares[0] * cleaned.shares))
+            shares[0] *= 1 - cleaned.shares.sum()
+        return [Scanner(PlainView(sample), shares, [PlainView(c) for c in self.controls]), *others]
 
     @property
     def plain(self) -> Scanner:

@@ -49,11 +49,15 @@ def ridge(target: np.ndarray, predictors: np.ndarray, reach: int) -> tuple[np.nd
 
 
 class CleanedView(View):
-    """The cleaned amplitudes of `PATTERNS`. Each stands for the region that is most like it."""
+    """The cleaned amplitudes of `PATTERNS`. Each stands for the region that is most like it.
+
+    A pattern's share is its weight times the part of its variance that cleaning takes out.
+    """
 
     def __init__(self, sample: Sample) -> None:
         rows = list(_cleaned(sample))
-        self.values, regions, shares = (np.array([row[k] for row in rows]) for k in range(3))
+        self.values, regions, shares, flat = (np.array([r[k] for r in rows]) for k in range(4))
+        self.has_uniform = bool(flat.any())
         super().__init__(sample, regions, shares)
 
     def means(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -65,8 +69,8 @@ class CleanedView(View):
         return np.full(len(self.regions), regions.any())
 
 
-def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float]]:
-    """The series, the region and the weight of each pattern that cleaning makes quieter."""
+def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float, bool]]:
+    """Each pattern that cleaning makes quieter: its series, region, share, and if it is uniform."""
     regions, background = sample.regions, sample.background
     if np.ptp(regions.northing) < LEAST_SPAN:
         return
@@ -87,11 +91,12 @@ def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float]]:
         amplitude = reading @ left
         shape = (left - np.outer(pattern, amplitude)).T * scales
         coefficients, own = ridge(amplitude, shape, NEAR[background.steps.annual])
-        if np.var(amplitude - own) < MOST_KEPT * np.var(amplitude):
+        if (kept := np.var(amplitude - own) / (np.var(amplitude) + 1e-300)) < MOST_KEPT:
             series = np.full(len(seen), np.nan)
             # The seasons and the trend had no part in the fit, and are read in the same way.
             loads = coefficients * scales
             series[seen] = (
                 amplitude - own + (reading * (1 + loads @ pattern) - loads) @ (values - left)
             )
-            yield series, int(np.argmax(regions.area * (regions.averaging @ in_tiles) ** 2)), weight
+            region = int(np.argmax(regions.area * (regions.averaging @ in_tiles) ** 2))
+            yield series, region, weight * (1 - kept), i == j == 0

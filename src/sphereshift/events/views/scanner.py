@@ -82,10 +82,10 @@ class Find:
 
 
 class Scanner:
-    """A `view` that has this `share` of the weight. `controls` are the same view of other runs."""
+    """A `view` whose rows have these `shares` of all weight. `controls` are views of other runs."""
 
-    def __init__(self, view: View, share: float, controls: Sequence[View] = ()) -> None:
-        self.view, self.shares, self.controls = view, share * view.shares, controls
+    def __init__(self, view: View, shares: np.ndarray, controls: Sequence[View] = ()) -> None:
+        self.view, self.shares, self.controls = view, shares, controls
         self.near = NEAR[view.background.steps.annual]
         self.yearly = view.background.contrasts
         self._found: list[Course] = []
