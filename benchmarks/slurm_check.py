@@ -7,8 +7,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import xarray as xr
 import yaml
 from loopback_servers import serving
+from monthly_field import write_years
 from workflow_runs import (
     assert_undisturbed,
     contents,
@@ -24,6 +26,7 @@ from sphereshift.config.bundle import PROFILES
 TARGETS = [
     "simulation",
     *(f"results/tiny/{name}" for name in ("summary.txt", "figures", "report.html")),
+    "results/pair/fields/B/summary.txt",
 ]
 PROFILE = [
     *("--profile", str(PROFILES / "slurm")),
@@ -35,8 +38,18 @@ PROFILE = [
 FIELDS = "JobID:4,State:11,NumCPUs:5,MinMemory:11,TimeLimit:11,Comment:60"
 
 
+def two_fields(folder: Path) -> dict:
+    """A dataset of two variables, for the rules that only several fields need."""
+    write_years(folder, 7, 8, 10)
+    years = [xr.load_dataset(file) for file in sorted(folder.iterdir())]
+    (field,) = xr.concat(years, "time").data_vars.values()
+    xr.Dataset({"A": field, "B": field.roll(lon=3)}).to_netcdf(folder / "pair.nc")
+    return {"path": str(folder / "pair.nc"), "variable": ["A", "B"], "tests": []}
+
+
 def check(folder: Path, elsewhere: Path) -> None:
     config = {**tiny(), "studies": {"simulation": {"replicates": 1}}, "split": "always"}
+    config["datasets"]["pair"] = two_fields(elsewhere / "inputs")
     local = finished_copy(elsewhere)
     snakemake(local, config, *TARGETS, "--cores", "2")
     with serving(folder) as servers:
@@ -59,8 +72,9 @@ def check(folder: Path, elsewhere: Path) -> None:
     assert run.most_at_once("download_part") == 2
     print(f"Of {run.jobs['download_part']} downloads, at most 2 were submitted at once.")
     assert_undisturbed(folder)
-    for name in ("results/tiny", "results/simulation"):
-        assert contents(folder / name) == contents(local / name), f"{name} differs"
+    for name in ("results/tiny", "results/pair", "results/simulation"):
+        differing = dict(contents(folder / name).items() ^ contents(local / name).items())
+        assert not differing, f"{name} differs in {', '.join(map(str, differing))}"
     print(f"All {len(table(folder))} rows of results equal those of a local run, bit for bit.")
     print("So do the stores, the figures, the report and the simulation study.")
 
