@@ -56,7 +56,6 @@ nav:
       - Validating the event search: events-validation.md
       - The search's full tables: events-tables.md
       - Validating the calibrated test: validation.md
-      - Its full tables: validation-tables.md
       - The paper's simulation: simulation.md
       - Simulation tables: simulation-tables.md
       - An ensemble: ensemble.md

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import pandas as pd
 import pytest
 import xarray as xr
+from events.planted import globe, with_event
 from loopback_servers import serving
 from workflow_runs import (
     EVERY_STAGE,
@@ -39,6 +40,7 @@ SCRIPTS = {
     ),
     "display": ("describe", "figures", "report", "simulation_tables", "simulation_figures"),
     "split": ("prepare_calibrated", "resample_calibrated", "predict_component"),
+    "fields": ("field_events", "present_fields"),
     "download": ("download",),
     "model": ("run_hsw",),
     "simulation": ("simulate_batch",),
@@ -90,6 +92,20 @@ def test_figures_reports_and_the_simulations_tables(default_run, tmp_path):
     troubled(folder, DEFAULT_CONFIG, "display")
     for name in ("results/aerosol", "results/simulation"):
         assert contents(folder / name) == contents(default_run / name)
+
+
+@pytest.mark.slow
+def test_the_pages_of_several_fields(tmp_path):
+    fields = {name: with_event(globe(5, seed=k), "step", 30, 2) for k, name in enumerate("ab")}
+    xr.Dataset(fields).to_netcdf(tmp_path / "T.nc")
+    config = {"datasets": {"t": {"path": "T.nc", "variable": ["a", "b"], "tests": []}}}
+    targets = ["results/t/report.html", "results/t/fields/b/events.nc"]
+    snakemake(tmp_path, config, *targets)
+    calm = contents(tmp_path / "results/t")
+    for target in targets:
+        (tmp_path / target).unlink()
+    troubled(tmp_path, config, "fields", *targets)
+    assert contents(tmp_path / "results/t") == calm
 
 
 def test_a_download(tmp_path):

@@ -27,7 +27,6 @@ groups:
   find_neighbours: model
   adjust_p_values: tables
   summarize: tables
-  pick_field_events: tables
   draw_figures: figures
   write_report: figures
   simulation_tables: simulation_summary
