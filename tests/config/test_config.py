@@ -31,7 +31,7 @@ def test_the_schema_and_the_settings_are_in_step():
     assert names(SyntheticSettings) == set(dataset["synthetic"]["properties"])
     assert names(ModelSettings) == set(PARTS["model"]["properties"])
     assert names(CalibrationSettings) | {"covariates"} == set(calibrated)
-    assert names(CovariateSpec) == set(calibrated["covariates"]["items"]["properties"])
+    assert names(CovariateSpec) == set(PARTS["covariates"]["items"]["properties"])
     assert (tuple(PARTS["test"]["enum"]), tuple(PARTS["shape"]["enum"])) == (
         TESTS,
         tuple(SPELLINGS),

@@ -56,7 +56,7 @@ def test_all_weights_sum_to_one(annual, monkeypatch):
 
 
 def test_what_an_outlier_explains_is_no_evidence():
-    bank, quiet = search_bank(N, MONTHLY), noise((N,))
+    bank, quiet = search_bank(N, False), noise((N,))
     spike = quiet + 12 * Course(100, 1, 0, 0.9).values(N)
     assert scan(regression_of(spike), bank, 1, 0).total > 10
     assert scan(regression_of(spike), bank, 1, N).total < 3

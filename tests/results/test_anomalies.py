@@ -11,7 +11,7 @@ PLANTED = [(30, "pulse", 2.1), (70, "step", -1.0)]
 
 
 def with_signal(layout, **options):
-    """Curves that are exactly a seasonal cycle, a trend and the planted events; and those two."""
+    """Curves that are exactly a seasonal cycle, a trend and the planted events; and those, centred."""
     curves = curves_on(layout, steps=12)
     events = results_of(curves, tests=[], planted=PLANTED).events
     late = (abs(layout.y) > 45) & (abs(layout.y) < 60)
@@ -21,7 +21,8 @@ def with_signal(layout, **options):
         shapes = np.where(late[:, None], np.append(0, response[:-1]), response)
         signal += events.cells("change", k)[:, None] * shapes
     seasons = np.random.default_rng(0).normal(250, 9, (len(late), 1, 12))
-    return replace(curves, values=seasons + signal.reshape(-1, 8, 12), **options), signal
+    centred = signal - signal.mean(axis=1, keepdims=True)
+    return replace(curves, values=seasons + signal.reshape(-1, 8, 12), **options), centred
 
 
 def test_anomalies_are_the_signal_without_the_seasons_averaged_by_area(monkeypatch):

@@ -39,6 +39,7 @@ class Profile:
                     [trials.deviance, peaks * trials.estimate.mean, peaks * trials.estimate.error]
                 )
             )
+        self.n_steps = n
         self.deviances, self.sizes, self.errors = np.vstack(parts).T
         self.best = self.courses[np.argmin(self.deviances + list(map(complexity, self.courses)))]
         self.deviances = self.deviances - self.deviances.min()
@@ -47,9 +48,8 @@ class Profile:
         """The first and last plausible step in which a change begins."""
         plausible = [c for c, d in zip(self.courses, self.deviances, strict=True) if d <= PLAUSIBLE]
         # A rise that began late in a step leaves next to nothing in that step's mean.
-        return max(1, min(c.onset - (c.rise > 1) for c in plausible)), max(
-            c.visible for c in plausible
-        )
+        first = max(1, min(c.onset - (c.rise > 1) for c in plausible))
+        return first, min(max(c.visible for c in plausible), self.n_steps - 1)
 
     def size_reach(self, lead: float) -> tuple[float, float]:
         """How far below and above the first course's size the true one may lie.

@@ -157,7 +157,7 @@ class Scanner:
 
     def changed(self, find: Find, telling: bool) -> None:
         """Note a new find. The rows that it reaches are screened anew if that could matter."""
-        if telling and find.course.profile and self.yearly:
+        if telling and self.yearly:
             self._found.append(find.course)
             self.view.allow_for(self._found)
             self._models, self._scans = {}, {}

@@ -77,7 +77,7 @@ class Screen:
             for k, own in enumerate(filters):
                 duals = design.duals[..., k].copy()
                 u = kalman.solve(*own, lanes) - duals.T @ (duals @ lanes)
-                rss = np.einsum("btl,btl->bl", u, lanes).ravel()[:count] + 1e-100
+                rss = np.abs(np.einsum("btl,btl->bl", u, lanes).ravel()[:count]) + 1e-100
                 best = kalman.largest_squares(u, bank.table, bank.rates, precisions[k])
                 without[:, k] = -(design.log_det[k] + design.dof * np.log(rss)) / 2
                 left = np.maximum(1 - best.ravel()[:count] / rss, 1e-13)

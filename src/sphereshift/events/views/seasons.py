@@ -65,7 +65,7 @@ class SeasonView(View):
     def allow_for(self, courses: Sequence[Course]) -> None:
         """Take the means less their cycle, covariates and outliers, and judge their variance.
 
-        A large course with a profile would pass for a wider spread, unless it is among `courses`.
+        A large course would pass for a wider spread, unless it is among `courses`.
         """
         background, (values, counts) = self.sample.background, self.sample.wide_means
         columns = np.vstack([background.plain_columns, tabulate(courses, values.shape[1])])

@@ -44,7 +44,7 @@ class View(ABC):
         return tabulate(courses, len(self.background.steps))
 
     def allow_for(self, courses: Sequence[Course]) -> None:  # noqa: B027
-        """Take note of the telling courses that this view has found. Most views need not."""
+        """Take note of the telling courses that have been found. Most views need not."""
 
     def own_step(self, row: int, step: int) -> int:
         """The row's step that holds this step of the record."""
