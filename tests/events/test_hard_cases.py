@@ -223,3 +223,8 @@ def test_under_any_gaps_the_trend_and_the_level_hold_their_rates():
 
 def test_an_exact_line_has_no_event():
     assert find_events(at_stations(np.tile(np.arange(96.0), (2, 1)).T)).sizes["event"] == 0
+
+
+def test_a_huge_step_is_not_taken_for_skewness():
+    events = find_events(series(noise((180,), 0.9, 118) + 100 * course("step", 180, 118)))
+    assert events.attrs["search_power"] == 1 and steps_of(events).tolist() == [118]

@@ -16,7 +16,7 @@ from sphereshift.events.power import detectable_size
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.lineup import Lineup
 from sphereshift.events.record.sample import Sample
-from sphereshift.events.search import Search
+from sphereshift.events.search import Search, searched
 from sphereshift.events.series.model import Fit, Model
 from sphereshift.events.suspected import parse_dates, sparing
 
@@ -160,7 +160,7 @@ def _fine_onsets(ensemble: Ensemble, events: Sequence[Event]) -> np.ndarray | No
 
 
 def _alone(sample: Sample, lineup: Lineup, findings: Findings) -> Alone:
-    search = Search(sample.to_search()).run()
+    search = searched(sample)
     events = Listing(search, sample, lineup, findings.significance).events
     sizes = [size_of(event, sample, findings.events) for event in findings.events]
     return Alone(search.field_p_value, events, sizes)

@@ -13,7 +13,7 @@ from sphereshift.events.record.lineup import line_up
 from sphereshift.events.record.regions import build_regions
 from sphereshift.events.record.runs import BLOCK_VALUES, Blend, Run
 from sphereshift.events.record.sample import Sample
-from sphereshift.events.search import Search
+from sphereshift.events.search import Search, searched
 from sphereshift.events.series.courses import tabulate
 from sphereshift.events.series.spread import least_squares
 
@@ -85,13 +85,12 @@ class Ensemble:
         Otherwise that would only add noise, and it serves as a further sample of the noise instead.
         """
         controls = [self.alone(run) for run in self.lineup.control]
-        searched = self.sample.to_search()
         if not (self.lineup.paired and self._shares_weather(controls[0])):
-            search = Search(searched, [each.rooted(searched.power) for each in controls]).run()
+            search = searched(self.sample, controls)
             if not (self.lineup.paired and _shares_event(search, search.controls[0])):
                 return search
         self._subtract_control()
-        return Search(self.sample.to_search()).run()
+        return searched(self.sample)
 
     def _shares_weather(self, control: Sample) -> bool:
         """Whether subtracting the control leaves smaller changes in most wide regions."""

@@ -139,7 +139,7 @@ def measure(ensemble: Ensemble, field: str, joints: Sequence[Joint], level: floa
     """
     steps, raw = ensemble.lineup.steps, ensemble.sample
     events = [_carried(ensemble, field, joint) for joint in joints]
-    searched, delay = raw.to_search(), longest_delay(steps)
+    searched, delay = raw.to_search([event.response for event in events]), longest_delay(steps)
     for event, joint in zip(events, joints, strict=True):
         onset = joint.lead.event.onset
         onsets = range(max(onset - 1, 1), min(onset + delay + 1, len(steps)))

@@ -217,6 +217,20 @@ class Search:
         return needs
 
 
+def searched(raw: Sample, controls: Sequence[Sample] = ()) -> Search:
+    """The finished search of a sample in the data's units.
+
+    A large event can pass for skewness. If none is left beside the events, no root is taken.
+    """
+    sample = raw.to_search()
+    search = Search(sample, [each.rooted(sample.power) for each in controls]).run()
+    if sample.power != 1 and search.sure:
+        sample = raw.to_search([find.course.values(search.n) for find in search.sure])
+        if sample.power == 1:
+            return Search(sample, controls).run()
+    return search
+
+
 def pooled(log_evidence: Sequence[float]) -> np.ndarray:
     """The slopes of the least concave majorant of the running sum.
 

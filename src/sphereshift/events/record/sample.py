@@ -1,5 +1,6 @@
 """The series that are searched: the means of tiles, and of regions of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -69,12 +70,16 @@ class Sample:
             sums[lacking > 0.5] = np.nan
         return cls(regions, blend.background, sums, counts)
 
-    def to_search(self) -> "Sample":
-        """The same on the scale on which it is searched."""
+    def to_search(self, events: Sequence[np.ndarray] = ()) -> "Sample":
+        """The same on the scale on which it is searched, as judged beside some `events`."""
         columns, annual = self.background.plain_columns, self.background.steps.annual
         # In annual means, skewness is the mark of events unless the values are amounts near 0.
         amounts = not annual or 0 <= np.nanmin(self.tiles) <= np.nanmean(self.tiles) / 2
-        result = self.rooted(choose_power(self.tiles, columns)) if amounts else self
+        result = (
+            self.rooted(choose_power(self.tiles, np.vstack([columns, *events])))
+            if amounts
+            else self
+        )
         probes = np.unique(np.arange(N_POOLED) * len(self.tiles) // N_POOLED)
         if (
             len(columns) * 2 > self.tiles.shape[1]
