@@ -11,7 +11,7 @@ PLANTED = [(30, "pulse", 2.1), (70, "step", -1.0)]
 
 
 def with_signal(layout, **options):
-    """Curves that are exactly a seasonal cycle, a trend and the planted events; and those, centred."""
+    """Curves of exactly a seasonal cycle, a trend and the planted events; and those, centred."""
     curves = curves_on(layout, steps=12)
     events = results_of(curves, tests=[], planted=PLANTED).events
     late = (abs(layout.y) > 45) & (abs(layout.y) < 60)
