@@ -41,9 +41,9 @@ def other_rises(course: Course, shifts: Iterable[int]) -> Iterable[Course]:
         onset = course.onset + int(shift)
         yield course._replace(onset=onset, rise=rise, hold=hold, rise_form=form * (rise > 1))
     # With a profile, nothing tells onsets apart until the next season that it acts in.
-    for shift in np.arange(-2, 3) * len(course.profile) if course.profile else ():
-        hold = max(0, course.hold + course.rise - 1 - int(shift)) if course.hold else 0
-        yield course._replace(onset=course.visible + int(shift), rise=1, hold=hold, rise_form=0)
+    for shift in [years * len(course.profile) for years in range(-2, 3) if course.profile]:
+        hold = max(0, course.hold + course.rise - 1 - shift) if course.hold else 0
+        yield course._replace(onset=course.visible + shift, rise=1, hold=hold, rise_form=0)
 
 
 def other_falls(course: Course, longest: int) -> Iterable[Course]:
