@@ -109,13 +109,18 @@ class _Finding:
         self._shown: set[str] = set()
 
     def after(self, rule: str) -> None:
-        """Print what a job of this rule has made known."""
+        """Print what a job of this rule has made known; or for "all", the whole run.
+
+        With several fields, the rule `summarize` is about single ones.
+        """
         if rule == "find_events":
             from sphereshift.results.event_files import read_events
             from sphereshift.results.summary import event_summary
 
             text = event_summary(read_events(self._summary.with_name("events.nc")))
-        elif rule in ("summarize", "present_fields"):
+        elif rule == "all" or (
+            rule == "summarize" and not self._summary.with_name("fields").exists()
+        ):
             text = self._summary.read_text(encoding="utf-8")
         else:
             return
@@ -164,4 +169,4 @@ def run_quietly(
     if process.returncode:
         raise InputError(errors[0] if errors else f"The workflow failed. {log} says where.")
     if finding:
-        finding.after("summarize")
+        finding.after("all")
