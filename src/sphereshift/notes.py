@@ -17,6 +17,7 @@ class Kind(StrEnum):
     TREND_FITS = auto()
     STEP_ON_TREND = auto()
     OUT_OF_REACH = auto()  # No p-value could have been small.
+    TOO_SHORT = auto()
 
 
 class Note(str):
@@ -42,6 +43,7 @@ _RELEASED_PHRASES = {
     Kind.TREND_FITS: ("A trend fits better",),
     Kind.STEP_ON_TREND: ("With the trend removed, a step or bend is significant",),
     Kind.OUT_OF_REACH: ("cannot fall below",),
+    Kind.TOO_SHORT: ("too short to tell",),
 }
 
 

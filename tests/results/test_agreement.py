@@ -23,8 +23,9 @@ def number_after(words, text):
 
 
 def drawn(figure):
-    """Each line of the first panel, with a value for each step."""
-    return {line.get_label(): np.asarray(line.get_ydata()) for line in figure.axes[0].lines}
+    """Each line by its label, with a value for each step."""
+    lines = [line for axes in figure.axes for line in axes.lines]
+    return {line.get_label(): np.asarray(line.get_ydata()) for line in lines}
 
 
 @pytest.mark.parametrize(("pattern", "keywords"), RECORDS.values(), ids=RECORDS)

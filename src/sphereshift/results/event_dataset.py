@@ -15,7 +15,7 @@ from sphereshift.events.power import PULSE_STEPS
 from sphereshift.events.record.regions import locations_in
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
 from sphereshift.events.series.courses import ACTING
-from sphereshift.notes import kinds_of
+from sphereshift.notes import Kind, Note, kinds_of
 from sphereshift.results.event_names import MEMBER_COLUMNS, name_variables
 from sphereshift.results.phrases import month_runs
 
@@ -194,7 +194,9 @@ def _notes(analysis: Analysis) -> list[str]:
     power = found.power
     changes = ["with the season"] * odd.by_season + ["over the years"] * odd.by_years
     applying = {
-        "The record is too short to tell whether anything happened.": found.too_short,
+        Note("The record is too short to tell whether anything happened.", Kind.TOO_SHORT): (
+            found.too_short
+        ),
         "The record is too short to separate the seasons or a trend from an event, so a turn of "
         "the seasons can pass for one.": not (steps.annual or steps.seasonal or found.too_short),
         "Events and the trend are differences from the control.": found.control == "subtracted",
@@ -280,13 +282,11 @@ def _attributes(analysis: Analysis) -> dict[str, Any]:
         "uneven_seasons": int(found.oddities.by_season),
         "n_places": len(lineup.layout.location),
         "n_left_out": int(np.sum(lineup.layout.location < 0)),
-        "notes": "\n".join(_notes(analysis)),
+        "notes": "\n".join(notes := _notes(analysis)),
         "reading_notes": "\n".join(
-            dict.fromkeys(note for run in lineup.members.values() for note in run.record.notes)
+            reading := dict.fromkeys(n for run in lineup.members.values() for n in run.record.notes)
         ),
-        "note_kinds": json.dumps(
-            kinds_of(note for run in lineup.members.values() for note in run.record.notes)
-        ),
+        "note_kinds": json.dumps(kinds_of([*notes, *reading])),
     }
 
 

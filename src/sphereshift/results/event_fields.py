@@ -103,9 +103,9 @@ def join_fields(
         "name": ", ".join(dict.fromkeys(own["name"] for own in owns)),
         "too_short": min(own["too_short"] for own in owns),
         "resolution": owns[0]["resolution"],
-        "notes": "\n".join(_by_field(parts, "notes")),
+        "notes": "\n".join(notes := _by_field(parts, "notes")),
         "reading_notes": "\n".join(reading := _by_field(parts, "reading_notes")),
-        "note_kinds": json.dumps(kinds_of(reading)),
+        "note_kinds": json.dumps(kinds_of([*notes, *reading])),
         _OWN: json.dumps(dict(zip(fields, owns, strict=True)), default=np.generic.item),
     }
     for name, values in joint.items():

@@ -108,6 +108,7 @@ def _events_answer(events: "xr.Dataset") -> Answer:
         ]
         checks, trend = [*checks, sentences.members_sentence(events)], trend_sentence(events)
     kinds = json.loads(events.attrs.get("note_kinds", "null"))
+    own = with_kinds(events.attrs["notes"].splitlines(), kinds)
     return Answer(
         name=sentences.field_title(events),
         label=events.attrs["label"],
@@ -118,11 +119,7 @@ def _events_answer(events: "xr.Dataset") -> Answer:
         joint="field" in events.dims,
         span=sentences.searched_span(events),
         caveats=(
-            *(
-                note
-                for note in events.attrs["notes"].splitlines()
-                if "too short to tell" not in note
-            ),
+            *(note for note in own if rows or note.kind is not Kind.TOO_SHORT),
             *_about_the_data(with_kinds(events.attrs["reading_notes"].splitlines(), kinds)),
         ),
     )

@@ -221,12 +221,14 @@ def draw(fit: Fit | None, series: Series, background: Background) -> Drawn:
             series.values - np.nanmean(series.values), unknown, unknown, unknown, (unknown, unknown)
         )
     regression, columns = fit.regression, fit.regression.design.columns
-    coefficients = regression.estimate(np.eye(len(columns))).mean[:, 0]
-    ends = np.cumsum([len(background.cycle), len(background.covariates)])
-    parts = np.split(coefficients[:, None] * columns, [*ends, len(background.columns)])
-    cycle, covariates, line, events = (part.sum(axis=0) for part in parts)
     thinned, seen = regression.thinned(regression.weights[0]), np.isfinite(series.values)
-    shift = background.drift_slopes(seen) @ coefficients[: len(background.columns)]
+    # The line and the bend offset each other, so both are taken under the same noises.
+    coefficients, k = thinned.estimate(np.eye(len(columns))).mean[:, 0], len(background.columns)
+    coefficients[k:] = regression.estimate(np.eye(len(columns))[k:]).mean[:, 0]
+    ends = np.cumsum([len(background.cycle), len(background.covariates)])
+    parts = np.split(coefficients[:, None] * columns, [*ends, k])
+    cycle, covariates, line, events = (part.sum(axis=0) for part in parts)
+    shift = background.drift_slopes(seen) @ coefficients[:k]
     covariates, line = covariates - shift * background.decades, line + shift * background.decades
     trend = line + thinned.smooth_trend()
     level = np.mean((series.values - cycle - covariates)[seen])
