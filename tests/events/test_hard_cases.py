@@ -95,7 +95,7 @@ def test_one_or_two_wild_values_are_no_event(steps):
 
 def test_a_change_of_spread_is_told_and_is_no_event():
     events = find_events(series(noise((360,), 0.3) * np.where(np.arange(360) < 72, 3, 1)))
-    assert events.sizes["event"] == 0 and "changes over the years" in events.attrs["notes"]
+    assert events.sizes["event"] == 0 and "changes over time" in events.attrs["notes"]
     assert "spread" not in find_events(series(noise((360,), 0.3))).attrs["notes"]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sphereshift.events.ensemble import Ensemble
 from sphereshift.events.epochs import Epochs, superpose
-from sphereshift.events.estimates.event import Drawn, Event, draw, size_of
+from sphereshift.events.estimates.event import Drawn, Event, begin_at, draw, size_of
 from sphereshift.events.estimates.fine_onset import fine_onset
 from sphereshift.events.estimates.maps import Maps, map_events
 from sphereshift.events.estimates.outliers import Oddities, oddities
@@ -128,6 +128,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     if findings.oddities.by_season or any(event.courses[0].profile for event in events):
         # Otherwise the trend would be that of the quietest season.
         raw = raw.drifting()
+    fine_onsets = _fine_onsets(ensemble, events)
     series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
     domain = Model.of(series, raw.background).fit(responses)
@@ -137,7 +138,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
         ensemble,
         findings,
         raw.background,
-        _fine_onsets(ensemble, events),
+        fine_onsets,
         map_events(ensemble.blend, raw, events, lineup.geometry),
         domain,
         draw(domain, series, raw.background),
@@ -146,6 +147,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
 
 
 def _fine_onsets(ensemble: Ensemble, events: Sequence[Event]) -> np.ndarray | None:
+    """The onsets in the record's own steps. A course that begins elsewhere is moved there."""
     steps, first = ensemble.lineup.steps, ensemble.lineup.first
     own = first.steps.slots - first.used.start
     if not steps.finer or any(
@@ -156,7 +158,11 @@ def _fine_onsets(ensemble: Ensemble, events: Sequence[Event]) -> np.ndarray | No
         return np.zeros((0, 3), int)
     weights = np.vstack([e.footprint.averaging.toarray() @ ensemble.regions.tiling for e in events])
     means = ensemble.blend.raw_means(weights)
-    return np.array([fine_onset(mean, steps, e) for mean, e in zip(means, events, strict=True)])
+    onsets = np.array([fine_onset(mean, steps, e) for mean, e in zip(means, events, strict=True)])
+    for event, step in zip(events, steps.slots[onsets[:, 0]].tolist(), strict=True):
+        if abs(step - event.onset) > 1 and event.onsets:
+            begin_at(step, event, ensemble.sample, events)
+    return onsets
 
 
 def _alone(sample: Sample, lineup: Lineup, findings: Findings) -> Alone:

@@ -82,12 +82,16 @@ def draw_series(axes: Axes, events: EventView, event: int | None, marked: str | 
 
 def mark_events(axes: Axes, events: EventView, which: Iterable[int]) -> None:
     """Number some events at their onsets, and shade those that end."""
+    room, last = 0.025 * np.ptp(events.times), [-np.inf] * 3
     for k in which:
         onset, end = as_times([events.rows[k]["onset"], events.rows[k]["end"]])
         if np.isfinite(end):
             axes.axvspan(onset, end, color=_FIT, alpha=0.1, lw=0)
         axes.axvline(onset, color=_FIT, lw=0.6)
-        axes.text(onset, 0.97, f" {k + 1}", transform=axes.get_xaxis_transform(), va="top")
+        # A number that would touch an earlier one goes a line lower.
+        line = next((i for i, at in enumerate(last) if onset - at > room), int(np.argmin(last)))
+        last[line], where = onset, axes.get_xaxis_transform()
+        axes.text(onset, 0.97 - 0.09 * line, f" {k + 1}", transform=where, va="top")
 
 
 def mark_asides(axes: Axes, events: EventView) -> None:

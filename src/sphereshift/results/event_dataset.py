@@ -192,7 +192,7 @@ def _notes(analysis: Analysis) -> list[str]:
     """What bears on this finding."""
     steps, found, odd = analysis.lineup.steps, analysis.findings, analysis.findings.oddities
     power = found.power
-    changes = ["with the season"] * odd.by_season + ["over the years"] * odd.by_years
+    changes = ["with the season"] * odd.by_season + ["over time"] * odd.by_years
     applying = {
         Note("The record is too short to tell whether anything happened.", Kind.TOO_SHORT): (
             found.too_short

@@ -153,6 +153,15 @@ def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = (
         _fit_size(event, model, [*events, *given])
 
 
+def begin_at(step: int, event: Event, sample: Sample, events: Sequence[Event]) -> None:
+    """Fit an event again with its onset known. The interval of its size gets no narrower."""
+    first, (low, high) = event.courses[0], event.size_interval
+    event.courses[0] = first._replace(onset=step, rise=max(first.peak - step + 1, 1))
+    event.onsets = range(step, step + 1)
+    estimate(sample, [event], events)
+    event.size_interval = min(low, event.size_interval[0]), max(high, event.size_interval[1])
+
+
 def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
     """Drop the further courses that a series does not need, refine the first, and sum them."""
     n, annual = len(event.envelope), model.background.steps.annual

@@ -31,12 +31,12 @@ def choose_power(values: np.ndarray, columns: np.ndarray) -> float:
     if not len(probes):
         return 1.0
 
-    def skewness(power: float) -> float:
+    def skewness(power: float, of_shocks: bool = True) -> float:
         rows = rooted(probes, power)
         left = rows - least_squares(rows, columns) @ columns
         left /= np.nanmean(np.abs(left), axis=1, keepdims=True) + 1e-300
         rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / (np.nansum(left**2, axis=1) + 1e-300)
-        shocks = left[:, 1:] - rho[:, None] * left[:, :-1]
+        shocks = left[:, 1:] - of_shocks * rho[:, None] * left[:, :-1]
         low, middle, high = np.nanquantile(shocks, [TAIL, 0.5, 1 - TAIL])
         return (low + high - 2 * middle) / (high - low + 1e-300)
 
@@ -45,6 +45,9 @@ def choose_power(values: np.ndarray, columns: np.ndarray) -> float:
         return 1.0
     plain = skewness(1)
     if abs(plain) < max(LEAST_SKEWNESS, LEAST_SCORE / np.sqrt(counts.sum())):
+        return 1.0
+    # Sharp rises and slow falls skew the shocks alone, and no root mends that.
+    if plain * skewness(1, of_shocks=False) <= 0:
         return 1.0
     least, power = min((abs(skewness(p)), p) for p in np.sign(plain) * np.array(POWERS))
     return float(power) if least < abs(plain) / 2 else 1.0

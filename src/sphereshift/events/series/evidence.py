@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sphereshift.events.series.courses import LASTING, Bank, Course, tabulate
-from sphereshift.events.series.regression import Regression, log_sum, softmax
+from sphereshift.events.series.kalman import LANES
+from sphereshift.events.series.noises import WHITE, prior_noises
+from sphereshift.events.series.regression import Design, Regression, log_sum, softmax
 
 # The law 1 / t holds for large t and a known noise. This factor covers what those leave out.
 MARGIN = 1.1
@@ -25,6 +27,9 @@ WORTH_A_SECOND_SCAN = 1.0
 DECISIVE = 10.0
 # Below a year, the chance that noise has an outlier at a given step; and how fast one is over.
 OUTLIER_CHANCE, OUTLIER_FALL = 0.01, 1.0
+# Below a year, a course must also stand out from the series' swings, taken as white noise: its
+# p-value is at least half of that test's. In a smooth series, one sharp turn would otherwise do.
+WHITE_SLACK = np.log(2)
 
 
 def p_value(log_evidence: float | np.ndarray) -> np.ndarray:
@@ -73,8 +78,12 @@ def scan(regression: Regression, bank: Bank, share: float, outliers: int) -> Sca
     if result.total < np.log(WORTH_A_SECOND_SCAN):
         return result
     with_best = regression.trials(tabulate([result.best()], n))
-    result = once(thinned := regression.thinned(own + softmax(with_best.log_weights[0, 0])), bank)
+    suited = softmax(with_best.log_weights[0, 0])
+    result = once(thinned := regression.thinned(own + suited), bank)
     onsets, terms = bank.onsets[result.chosen], result.terms
+    if outliers:
+        chosen = bank.only(result.chosen)
+        np.minimum(terms, once(_as_white(regression, suited), chosen).terms + WHITE_SLACK, out=terms)
     checked = ~_doubtful(onsets, bank.shapes[result.chosen, 2], n, outliers)
     while not checked[best := terms.argmax()]:
         near = np.abs(bank.onsets - onsets[best]) <= NEAR[0]
@@ -96,11 +105,22 @@ def fine_evidence(regression: Regression, course: Course, share: float, outliers
     values, weight = tabulate([course], n), np.log(share / (N_FINE_SHAPES * n))
     trial = regression.trials(values)
     evidence = weight - trial.log_p.item()
+    suited = softmax(trial.log_weights[0, 0])
+    if outliers and evidence > 0:
+        white = _as_white(regression, suited).trials(values)
+        evidence = min(evidence, weight - white.log_p.item() + WHITE_SLACK)
     if evidence < 0 or not _doubtful(np.array(course.onset), np.array(course.fall), n, outliers):
         return evidence
-    thinned = regression.thinned(regression.weights[0] + softmax(trial.log_weights[0, 0]))
+    thinned = regression.thinned(regression.weights[0] + suited)
     given = weight - _without_outlier(thinned, course).trials(values).log_p.item()
     return _beyond_outlier(evidence, given)
+
+
+def _as_white(regression: Regression, weights: np.ndarray) -> Regression:
+    """The same with white noise, about a trend as flexible as the noises of these `weights` have."""
+    own, n = regression.design, regression.series.shape[1]
+    noises = prior_noises(n, WHITE, round(weights @ own.noises.bends)).repeated(LANES)
+    return Regression(Design(own.columns, own.variance, noises), regression.series)
 
 
 def _doubtful(onsets: np.ndarray, falls: np.ndarray, n_steps: int, outliers: int) -> np.ndarray:

@@ -31,6 +31,7 @@ ANNUAL = Prior((-0.2, 0.995), (0.25, 0.4, 0.35), (2, 30), (2.5, 8), 6, 5)
 CONTRAST = ANNUAL._replace(
     correlations=(-0.2, 0.3), slow_kinds=(1, 0, 0), most_bends=2, steps_per_bend=20
 )
+WHITE = MONTHLY._replace(correlations=(0, 0), slow_kinds=(1, 0, 0))
 N_NOISES = 512
 SLOW_SHARES = (0.1, 0.9)
 # The e-folding time of an oscillation, in its own periods.

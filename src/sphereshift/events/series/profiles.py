@@ -18,9 +18,13 @@ def harmonics(per_year: int) -> np.ndarray:
 
 
 def recurs(course: Course, steps: Steps) -> bool:
-    """Whether a course holds long enough to show in a season twice, as one with a profile must."""
-    holding = np.sum(course._replace(profile=()).values(len(steps)) > 0.9)
-    return steps.folds and bool(holding > steps.per_year)
+    """Whether a course holds for two years, or for over one until the record ends.
+
+    In a shorter one, harmonics of the year would merely mend its shape.
+    """
+    holding = course._replace(profile=()).values(len(steps)) > 0.9
+    least = steps.per_year + 1 if holding[-1] else 2 * steps.per_year
+    return steps.folds and bool(holding.sum() >= least)
 
 
 def with_fitted_profile(model: Model, events: np.ndarray, course: Course) -> Course:

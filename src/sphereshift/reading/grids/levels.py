@@ -101,7 +101,7 @@ def _pick_level(name: str, variable: xr.Variable, level: str | float | None) -> 
     if level is None:
         raise InputError(
             f"there are {len(names)} levels along {name} ({listing(names, 50)}) and none is "
-            f"chosen. Set `level`, for example to '{names[0]}'."
+            f"chosen. Set `level`, for example to '{names[0]}', or for events to 'all'."
         )
     if variable.dtype.kind in "fiu":
         wanted = _wanted_values(level, attribute(variable, "units"))
@@ -175,7 +175,7 @@ def _pick_member(name: str, names: list[str], member: str | int | None) -> int:
         cause = "none is chosen" if member is None else f"{member!r} is not among them"
         raise InputError(
             f"there are {len(names)} ensemble members along {name} ({listing(names)}) and "
-            f"{cause}. Set `member` to one of them."
+            f"{cause}. Set `member` to one of them, or `members` to all."
         )
     return names.index(str(member))
 
