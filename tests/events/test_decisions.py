@@ -19,6 +19,7 @@ from sphereshift.events.search import Find, pooled
 from sphereshift.events.series.courses import ABRUPT, Course, search_bank
 from sphereshift.events.series.evidence import MARGIN, p_value, scan
 from sphereshift.events.series.noises import MONTHLY, prior_noises
+from sphereshift.events.series.profiles import recurs
 from sphereshift.events.series.refine import refine
 from sphereshift.events.series.regression import Design, Regression
 from sphereshift.events.series.spread import common_spread, judge_spread
@@ -124,6 +125,16 @@ def test_a_field_shows_a_change_of_spread_and_takes_no_event_for_one():
     assert common_spread(rows + 20 * course("pulse", N, 100, 4), COLUMNS, 25) is None
     factor = common_spread(rows * growing, COLUMNS, 25) / growing**2
     assert factor.max() / factor.min() < 1.6
+
+
+@pytest.mark.parametrize(
+    ("onset", "hold", "seasonal"), [(60, 17, False), (60, 23, True), (N - 18, 17, True)]
+)
+def test_only_a_course_of_two_years_or_one_under_way_has_seasons(onset, hold, seasonal):
+    class Months(list):
+        folds, per_year = True, 12
+
+    assert recurs(Course(onset, 1, hold, ABRUPT), Months(range(N))) == seasonal
 
 
 def test_rain_is_searched_as_a_root_and_large_pulses_ask_for_none():

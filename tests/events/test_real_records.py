@@ -56,6 +56,14 @@ def test_eruptions_in_reconstructed_aerosol(shared):
         assert event.kind == "pulse" and event["size"] > 0.08 and event.p_value <= 0.02
 
 
+@pytest.mark.parametrize(
+    ("name", "keywords"), [("qbo.data", {}), ("qbo.dat", {"level": 30}), ("oni.data.txt", {})]
+)
+def test_the_sharp_turns_of_an_oscillation_are_no_events(shared, name, keywords):
+    events = find_events(shared / "data/indices" / name, **keywords)
+    assert events.sizes["event"] == 0 and events.attrs["search_power"] == 1
+
+
 def test_eruptions_in_a_warming_ensemble(shared):
     events = find_events(shared / "data/ensemble/*.nc", variable="TREFHT")
     for years in (("1902", "1903"), ("1991", "1992")):

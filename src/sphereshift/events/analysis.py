@@ -7,7 +7,7 @@ import numpy as np
 
 from sphereshift.events.ensemble import Ensemble
 from sphereshift.events.epochs import Epochs, superpose
-from sphereshift.events.estimates.event import Drawn, Event, begin_at, draw, size_of
+from sphereshift.events.estimates.event import Drawn, Event, begin_in, draw, size_of
 from sphereshift.events.estimates.fine_onset import fine_onset
 from sphereshift.events.estimates.maps import Maps, map_events
 from sphereshift.events.estimates.outliers import Oddities, oddities
@@ -161,7 +161,7 @@ def _fine_onsets(ensemble: Ensemble, events: Sequence[Event]) -> np.ndarray | No
     onsets = np.array([fine_onset(mean, steps, e) for mean, e in zip(means, events, strict=True)])
     for event, step in zip(events, steps.slots[onsets[:, 0]].tolist(), strict=True):
         if abs(step - event.onset) > 1 and event.onsets:
-            begin_at(step, event, ensemble.sample, events)
+            begin_in(range(step, step + 1), event, ensemble.sample, events)
     return onsets
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphereshift.events.estimates.event import Event, estimate, last_size, size_of
+from sphereshift.events.estimates.event import Event, begin_in, estimate, last_size, size_of
 from sphereshift.events.estimates.footprint import Footprint, footprint
 from sphereshift.events.grouping import group
 from sphereshift.events.places import best_area
@@ -114,6 +114,8 @@ class Listing:
                 known.p_value if known else 1,
             )
             event = known
+            if known and not onsets[0] - 1 <= known.onset <= onsets[-1]:
+                begin_in(onsets, known, self.raw, blind)
             if not known:
                 listed = p <= self.significance
                 course, source = (

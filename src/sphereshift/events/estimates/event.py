@@ -153,13 +153,14 @@ def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = (
         _fit_size(event, model, [*events, *given])
 
 
-def begin_at(step: int, event: Event, sample: Sample, events: Sequence[Event]) -> None:
-    """Fit an event again with its onset known. The interval of its size gets no narrower."""
-    first, (low, high) = event.courses[0], event.size_interval
-    event.courses[0] = first._replace(onset=step, rise=max(first.peak - step + 1, 1))
-    event.onsets = range(step, step + 1)
+def begin_in(onsets: range, event: Event, sample: Sample, events: Sequence[Event]) -> None:
+    """Fit an event again with its onset among `onsets`. Its intervals get no narrower."""
+    first, (low, high), (early, late) = event.courses[0], event.size_interval, event.onset_interval
+    event.courses[0] = first._replace(onset=onsets[0], rise=max(first.peak - onsets[0] + 1, 1))
+    event.onsets = onsets
     estimate(sample, [event], events)
     event.size_interval = min(low, event.size_interval[0]), max(high, event.size_interval[1])
+    event.onset_interval = min(early, event.onset), max(late, event.onset)
 
 
 def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:

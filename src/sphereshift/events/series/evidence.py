@@ -82,8 +82,8 @@ def scan(regression: Regression, bank: Bank, share: float, outliers: int) -> Sca
     result = once(thinned := regression.thinned(own + suited), bank)
     onsets, terms = bank.onsets[result.chosen], result.terms
     if outliers:
-        chosen = bank.only(result.chosen)
-        np.minimum(terms, once(_as_white(regression, suited), chosen).terms + WHITE_SLACK, out=terms)
+        white = [once(each, bank.only(result.chosen)) for each in _as_white(regression, suited)]
+        np.minimum(terms, np.max([each.terms for each in white], axis=0) + WHITE_SLACK, out=terms)
     checked = ~_doubtful(onsets, bank.shapes[result.chosen, 2], n, outliers)
     while not checked[best := terms.argmax()]:
         near = np.abs(bank.onsets - onsets[best]) <= NEAR[0]
@@ -107,8 +107,8 @@ def fine_evidence(regression: Regression, course: Course, share: float, outliers
     evidence = weight - trial.log_p.item()
     suited = softmax(trial.log_weights[0, 0])
     if outliers and evidence > 0:
-        white = _as_white(regression, suited).trials(values)
-        evidence = min(evidence, weight - white.log_p.item() + WHITE_SLACK)
+        white = min(each.trials(values).log_p.item() for each in _as_white(regression, suited))
+        evidence = min(evidence, weight - white + WHITE_SLACK)
     if evidence < 0 or not _doubtful(np.array(course.onset), np.array(course.fall), n, outliers):
         return evidence
     thinned = regression.thinned(regression.weights[0] + suited)
@@ -116,11 +116,15 @@ def fine_evidence(regression: Regression, course: Course, share: float, outliers
     return _beyond_outlier(evidence, given)
 
 
-def _as_white(regression: Regression, weights: np.ndarray) -> Regression:
-    """The same with white noise, about a trend as flexible as the noises of these `weights` have."""
+def _as_white(regression: Regression, weights: np.ndarray) -> list[Regression]:
+    """The same in white noise: of the shocks' spread, and if that varies also of an even one.
+
+    The trend is as flexible as it is under the noises of these `weights`.
+    """
     own, n = regression.design, regression.series.shape[1]
     noises = prior_noises(n, WHITE, round(weights @ own.noises.bends)).repeated(LANES)
-    return Regression(Design(own.columns, own.variance, noises), regression.series)
+    spreads = [own.variance] + [np.where(own.seen, 1, np.nan)] * bool(np.nanstd(own.variance))
+    return [Regression(Design(own.columns, each, noises), regression.series) for each in spreads]
 
 
 def _doubtful(onsets: np.ndarray, falls: np.ndarray, n_steps: int, outliers: int) -> np.ndarray:
