@@ -17,7 +17,7 @@ import pandas as pd
 import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "254da27"
+RELEASE = "0b2c924"
 CORES = 2
 
 

@@ -30,7 +30,6 @@ ALWAYS_NEEDED = ("snakemake.iocontainers", "snakemake.logging", "_job", "numpy",
 # What jobs that use a package go on to import as they run, where it is installed.
 IMPORTED_LATER = {
     "xarray": ("netCDF4", "dask.array", "pint"),
-    "scipy": ("scipy.stats",),
     "matplotlib": ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
 }
 
