@@ -5,8 +5,9 @@ likelihood is
 
     L = det(S) ** -1/2 * det(X' inv(S) X) ** -1/2 * RSS ** -(n - k) / 2.
 
-A noise's weight is its prior weight times L. A further regressor has a t-test under each noise,
-and its p-value is their weighted mean, with L taken at the RSS that the regressor leaves.
+A noise's weight is its prior weight times L, or in a long record times a root of L. A further
+regressor has a t-test under each noise, and its p-value is their weighted mean, with L taken at the
+RSS that the regressor leaves.
 """
 
 from copy import copy
@@ -27,6 +28,9 @@ COLLINEAR = 1e-7
 ROUNDING = 1e-13
 # A scan gives p-values to this many courses.
 MOST_SCANNED = 256
+# With more values than this, L is narrower than the noises are apart, and one of them would take
+# all the weight by luck. So L is tempered, as if there were only so many.
+MOST_TRUSTED = 480
 
 
 def softmax(logs: np.ndarray) -> np.ndarray:
@@ -96,7 +100,8 @@ class Trials:
     """Regressors that are each added alone, as arrays (..., noise).
 
     `drop` is the fall of log RSS, and `log_null` the log weight of each noise without them. With
-    some `doubt`, the t-test has only 1 / (1 / dof + doubt) degrees of freedom.
+    some `doubt`, the t-test has only 1 / (1 / dof + doubt) degrees of freedom. `trust` is the power
+    of L in the weights.
     """
 
     sizes: np.ndarray
@@ -105,6 +110,7 @@ class Trials:
     log_null: np.ndarray
     dof: float
     doubt: float
+    trust: float
 
     @cached_property
     def drop(self) -> np.ndarray:
@@ -114,7 +120,7 @@ class Trials:
     @cached_property
     def log_weights(self) -> np.ndarray:
         """The log weight of each noise once the regressor is fitted."""
-        return self.log_null + self.dof / 2 * self.drop
+        return self.log_null + self.trust * self.dof / 2 * self.drop
 
     @property
     def log_p(self) -> np.ndarray:
@@ -127,7 +133,7 @@ class Trials:
     @property
     def deviance(self) -> np.ndarray:
         """-2 log likelihood at the best size, averaged over the noises, up to a constant."""
-        return -2 * log_sum(self.log_weights)
+        return -2 * log_sum(self.log_weights) / self.trust
 
     @property
     def estimate(self) -> Estimate:
@@ -166,6 +172,7 @@ class Design:
         self.orthonormal = self.mixing.T @ (columns * self.seen)
         self.basis = self.orthonormal if random is None else np.vstack([self.orthonormal, random])
         self.dof = int(self.seen.sum() - kept.sum())
+        self.trust = MOST_TRUSTED / max(int(self.seen.sum()), MOST_TRUSTED)
         self._factorize(noises, np.ones(len(noises)) if scales is None else scales)
 
     def _factorize(self, noises: Noises, scales: np.ndarray) -> None:
@@ -196,6 +203,10 @@ class Design:
         return Design(
             self.columns, variance, self.noises, self.random, self.scales, self.tails, self.doubt
         )
+
+    def log_weights(self, rss: np.ndarray, dof: int, log_det: np.ndarray | float = 0) -> np.ndarray:
+        """The log weight of each noise that leaves `rss`; `log_det` is added to the design's."""
+        return self.noises.log_prior - self.trust * (self.log_det + log_det + dof * np.log(rss)) / 2
 
     def solved(self, rows: np.ndarray) -> np.ndarray:
         """inv(S) x for each of `rows` (row, step), as (row, step, noise)."""
@@ -273,9 +284,7 @@ class Regression:
         explained = np.einsum("kih,kih->ih", self.coordinates, self.coordinates)
         self.rss = np.maximum(whole - explained, ROUNDING * whole)
         self.rss += ROUNDING / 100 * np.sum(self.series**2, axis=1, keepdims=True) + 1e-200
-        self.log_weights = (
-            design.noises.log_prior - (design.log_det + design.dof * np.log(self.rss)) / 2
-        )
+        self.log_weights = design.log_weights(self.rss, design.dof)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -307,12 +316,10 @@ class Regression:
             own, tried = self.estimate(loading).values[0] / norm, _inner(axis, along)[0] / norm
             scores, explained = scores + tried[:, None] * own, explained - tried**2
             rss, dof = rss + own**2, design.dof
-            log_null = design.noises.log_prior - design.log_det / 2 - np.log(norm)
-            log_null = log_null - (dof + 1) / 2 * np.log(rss)
+            log_null = design.log_weights(rss, dof + 1, 2 * np.log(norm))
         information = _testable(whole, explained)[:, None]
-        return Trials(
-            scores / information, information, rss, log_null, dof / design.tails, design.doubt
-        )
+        sizes, tested = scores / information, dof / design.tails
+        return Trials(sizes, information, rss, log_null, tested, design.doubt, design.trust)
 
     @cached_property
     def smoothed(self) -> np.ndarray:
@@ -322,20 +329,15 @@ class Regression:
 
     def scan(self, bank: Bank, most: int = MOST_SCANNED) -> tuple[np.ndarray, Trials]:
         """The courses of a bank that fit the first row best, and their trials: (course, noise)."""
-        scores = kalman.scores(self.smoothed, bank.table, bank.rates)
-        information = self.design.scan_information(bank)
+        design, scores = self.design, kalman.scores(self.smoothed, bank.table, bank.rates)
+        information = design.scan_information(bank)
         left = np.maximum(1 - scores**2 / (information * self.rss), ROUNDING).astype(np.float32)
-        logs = (self.log_weights - self.log_weights.max()) * 2 / self.design.dof
+        logs = (self.log_weights - self.log_weights.max()) * 2 / (design.trust * design.dof)
         fit = (logs.astype(np.float32) - np.log(left)).T.copy().max(axis=0)
         chosen = np.sort(np.argpartition(-fit, min(most, len(fit)) - 1)[:most])
-        sizes, dof = scores[chosen] / information[chosen], self.design.dof - 1
+        sizes, dof = scores[chosen] / information[chosen], (design.dof - 1) / design.tails
         return chosen, Trials(
-            sizes,
-            information[chosen],
-            self.rss,
-            self.log_weights,
-            dof / self.design.tails,
-            self.design.doubt,
+            sizes, information[chosen], self.rss, self.log_weights, dof, design.doubt, design.trust
         )
 
     def estimate(self, loadings: np.ndarray, of_trend: np.ndarray | None = None) -> Estimate:
