@@ -4,11 +4,14 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
+import xarray as xr
 from events.planted import course, noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.signal import lfilter
 
+from sphereshift import find_events
 from sphereshift.events.estimates.intervals import selection_reach
 from sphereshift.events.grouping import overlap
 from sphereshift.events.record.network import level_errors, shared_series
@@ -16,6 +19,7 @@ from sphereshift.events.record.regions import build_regions
 from sphereshift.events.record.runs import without_floors
 from sphereshift.events.record.scale import choose_power, lacking_noise
 from sphereshift.events.search import Find, pooled
+from sphereshift.events.series import noises, regression
 from sphereshift.events.series.courses import ABRUPT, Course, search_bank
 from sphereshift.events.series.evidence import MARGIN, p_value, scan
 from sphereshift.events.series.noises import MONTHLY, prior_noises
@@ -150,6 +154,32 @@ def test_only_a_series_without_noise_is_given_some():
     lacking = lacking_noise(np.array([pulse, pulse + 3 * noise((N,))]), COLUMNS)
     assert lacking[0] > 0 == lacking[1]
     assert lacking_noise(pulse[None], COLUMNS[-1:]).item() == pytest.approx(0.95, abs=0.05)
+
+
+def test_a_noiseless_series_is_measured_by_least_squares():
+    times = np.arange("1980-01", "2000-01", dtype="datetime64[M]").astype("datetime64[ns]")
+    # No course has the second's form, whose sharp turns say little of its size.
+    knots = [30, 33, 45, 100, 101, 110, 114, 130, 160], [0, 0.15, 0, 0, 0.3, 1, 0.6, 0.3, 0]
+    events = find_events(xr.DataArray(np.interp(np.arange(N), *knots), {"time": times}, name="aod"))
+    assert "almost no noise" in events.attrs["notes"]
+    assert events["size"].values == pytest.approx([0.15, 1], rel=0.2)
+    assert np.abs(events["domain_series"] - events["domain_fitted"]).max() < 0.2
+
+
+def test_tempering_makes_a_long_record_depend_less_on_which_noises_were_drawn(monkeypatch):
+    n, rng = 1800, np.random.default_rng(0)
+    columns, step = np.array([np.ones(n), np.arange(n)]), 1.0 * (np.arange(n) > 400)
+    rows = lfilter([1], [1, -0.3], rng.normal(size=(12, n))) + 3 * np.linspace(0, 1, n) ** 2
+    rows += 0.3 * lfilter([1], [1, -0.92], rng.normal(size=rows.shape)) - step
+
+    def log_p(count):
+        monkeypatch.setattr(noises, "N_NOISES", count)
+        design = Design(columns, np.ones(n), prior_noises.__wrapped__(n, MONTHLY))
+        return Regression(design, rows).trials(step[None]).log_p[0]
+
+    tempered = np.linalg.norm(log_p(512) - log_p(4096))
+    monkeypatch.setattr(regression, "MOST_TRUSTED", n)
+    assert tempered < np.linalg.norm(log_p(512) - log_p(4096)) / 2
 
 
 def test_only_seasons_at_a_floor_are_left_out():

@@ -131,7 +131,11 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     fine_onsets = _fine_onsets(ensemble, events)
     series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
-    domain = Model.of(series, raw.background).fit(responses)
+    model = replace(Model.of(series, raw.background), noiseless=findings.blurred)
+    if model.noiseless and events and (plain := model.fit_to_measure(responses)):
+        # The events keep their measured proportions, and the trend gets the errors of a full fit.
+        responses = plain.sizes(len(events)).mean[None] @ responses
+    domain = model.fit(responses)
     runs = dict(lineup.members) if len(lineup.members) > 1 or lineup.control else {}
     runs |= {ensemble.control_name: lineup.control[0]} if lineup.paired else {}
     return Analysis(

@@ -82,8 +82,8 @@ def superpose(dates: Sequence[Date], search: Search, listing: Listing) -> Epochs
     if not (fit := model.fit(others)):
         return None
     trials = fit.regression.trials(columns)
-    weights = softmax((np.log(bank.weights)[:, None] + trials.log_weights[:, 0]).ravel())
-    each = trials.estimate
+    each, likely = trials.estimate, softmax(np.log(bank.weights) - trials.deviance[:, 0] / 2)
+    weights = (likely[:, None] * each.weights[:, 0]).ravel()
     size = Estimate(each.values.ravel(), each.errors.ravel(), weights, each.dof)
     response = (weights * size.values).reshape(len(columns), -1).sum(axis=1) @ columns
     drawn = draw(model.fit(np.vstack([others, response])), model.series, raw.background)

@@ -35,7 +35,8 @@ class Listing:
     """The `events` with a p-value up to `significance`, in order of onset, fitted to `raw`."""
 
     def __init__(self, search: Search, raw: Sample, lineup: Lineup, significance: float) -> None:
-        self.search, self.raw, self.lineup, self.significance = search, raw, lineup, significance
+        self.search, self.lineup, self.significance = search, lineup, significance
+        self.raw = replace(raw, blurred=search.sample.blurred)
         self._finds = [find for find in search.finds if find.p_value <= significance]
         self.events = [self._event(finds) for finds in group(search, self._finds)]
         self._estimate()

@@ -138,9 +138,9 @@ def size_of(event: Event, sample: Sample, events: Sequence[Event]) -> float:
 
 def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = ()) -> None:
     """Fit each event's courses in its region, and then its size beside all other events."""
-    background, noises = sample.background, noises_for(sample.background)
+    prior = sample.background, noises_for(sample.background), FEWEST_TO_MEASURE
     models = {
-        e: Model(sample.series(e.footprint.averaging), background, noises, FEWEST_TO_MEASURE)
+        e: Model(sample.series(e.footprint.averaging), *prior, noiseless=sample.blurred)
         for e in events
     }
     for event, model in models.items():
@@ -187,7 +187,7 @@ def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
             del courses[k]
     courses[0] = refine_in(model, regressors(courses[1:]), courses[0], event.onsets)
     table = tabulate([course._replace(profile=()) for course in courses], n)
-    fit = model.fit(regressors(courses)) if len(table) > 1 else None
+    fit = model.fit_to_measure(regressors(courses)) if len(table) > 1 else None
     total = fit.sizes(len(table)).mean @ table if fit else table[0]
     # A top that falls into a gap is not known to be any higher than what was seen.
     peak = total[np.argmax(np.abs(total) * event.seen)]
@@ -198,7 +198,7 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
     """The size, both intervals and the drawn fit. The size is always that of the plain mean."""
     annual, (first, *further) = model.background.steps.annual, event.courses
     model = replace(model, background=model.background.drifting()) if first.profile else model
-    fit = model.fit(beside(event, events, event.response, annual))
+    fit = model.fit_to_measure(beside(event, events, event.response, annual))
     event.drawn, event.onset_interval = (
         draw(fit, model.series, model.background),
         (event.onset,) * 2,
@@ -218,7 +218,9 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
         event.onset_interval = min(earliest, event.onset), max(latest, event.onset)
         (low, high), (below, above) = event.size_interval, profile.size_reach(event.lead)
         event.size_interval = min(low, event.size - below), max(high, event.size + above)
-        plain = not (further or first.profile or event.suspected or event.cleaned)
+        plain = not (
+            further or first.profile or event.suspected or event.cleaned or model.noiseless
+        )
         event.rival = rival(without.regression, fit.regression, first, annual) if plain else None
 
 

@@ -9,7 +9,8 @@ from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Series
 from sphereshift.events.series.courses import Bank, Course
 from sphereshift.events.series.evidence import NEAR
-from sphereshift.events.series.noises import ANNUAL, CONTRAST, MONTHLY, Noises, prior_noises
+from sphereshift.events.series.kalman import LANES
+from sphereshift.events.series.noises import ANNUAL, CONTRAST, MONTHLY, WHITE, Noises, prior_noises
 from sphereshift.events.series.regression import Design, Estimate, Regression, softmax
 from sphereshift.events.series.spread import Spread, judge_spread
 
@@ -54,22 +55,20 @@ def evened(regression: Regression) -> Regression:
 
 @dataclass(frozen=True)
 class Model:
-    """A series, the regressors that it always has, and the prior of its noise."""
+    """A series, the regressors that it always has, and the prior of its noise.
+
+    A `noiseless` one is from a record with almost none.
+    """
 
     series: Series
     background: Background
     noises: Noises
     fewest_dof: int = FEWEST_DOF
     local: bool = False
+    noiseless: bool = False
 
     @classmethod
-    def of(
-        cls,
-        series: Series,
-        background: Background,
-        controls: Sequence[Series] = (),
-        local: bool = False,
-    ) -> "Model":
+    def of(cls, series: Series, background: Background, controls: Sequence[Series] = ()) -> "Model":
         """Each noise is weighted by how well it suits `controls`, whatever its own trend."""
         noises = noises_for(background)
         for control in controls:
@@ -77,7 +76,7 @@ class Model:
             if fit := own.fit(background.columns[:0]):
                 logs = CONTROL_WEIGHT * fit.regression.log_weights[0]
                 noises = replace(noises, log_prior=noises.log_prior + logs - logs.max())
-        return cls(series, background, noises, local=local)
+        return cls(series, background, noises)
 
     def fit(self, events: np.ndarray, beside: Course | None = None) -> Fit | None:
         """Fit the background and then `events` (event, step); None if too few values are left.
@@ -94,6 +93,17 @@ class Model:
             rising = (steps >= beside.onset - NEAR[0]) & (steps <= beside.peak + NEAR[0])
             spread.excess[rising & (plain == 0)] = 0
         return self._fit(events, spread)
+
+    def fit_to_measure(self, events: np.ndarray, beside: Course | None = None) -> Fit | None:
+        """As `fit`, but by plain least squares if the series is `noiseless`.
+
+        There a course's misfit would pass for persistent noise, and only sharp turns would count.
+        """
+        if not self.noiseless:
+            return self.fit(events, beside)
+        white = prior_noises(events.shape[1], WHITE, 0.0).repeated(LANES)
+        fit = replace(self, noises=white).fit(events, beside)
+        return fit and replace(fit, regression=evened(fit.regression))
 
     def fit_to_test(self, events: np.ndarray, tested: Bank | Course) -> Fit | None:
         """As `fit`, but so that a large course cannot pass for a change of spread.

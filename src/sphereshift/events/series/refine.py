@@ -118,8 +118,8 @@ def refine_in(model: Model, events: np.ndarray, course: Course, onsets: range) -
     It is first refined under an even spread, so that its misfit cannot pass for a wider one.
     """
     longest = LONGEST[model.background.steps.annual]
-    fit = model.fit(events, course)
+    fit = model.fit_to_measure(events, course)
     if fit and fit.spread.gains.any():
         course = refine(evened(fit.regression), course, onsets, longest)
-        fit = model.fit(events, course)
+        fit = model.fit_to_measure(events, course)
     return refine(fit.regression, course, onsets, longest) if fit else course

@@ -1,7 +1,7 @@
 """Scanning the rows of one view, given the courses that are found so far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -102,7 +102,8 @@ class Scanner:
         if row not in self._models:
             own, *controls = (each.series(row) for each in (self.view, *self.controls))
             local = bool(self.view.sample.regions.area[self.view.regions[row]] < LOCAL_SHARE)
-            self._models[row] = Model.of(own, self.view.background, controls, local)
+            model = Model.of(own, self.view.background, controls)
+            self._models[row] = replace(model, local=local, noiseless=self.view.sample.blurred)
         return self._models[row]
 
     def reaching(self, row: int, finds: Sequence[Find]) -> list[Find]:
