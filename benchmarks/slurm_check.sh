@@ -2,7 +2,8 @@
 # Start a real one-node SLURM, and run slurm_check.py against it. See docs/clusters.md.
 #
 # It all happens in private namespaces: the only network is loopback, the machine's /etc/slurm is
-# hidden and never written, and the kernel ends every daemon when the check ends.
+# hidden and never written, and the kernel ends every daemon when the check ends. PYTHON names
+# an interpreter with sphereshift and the executor plugin, by default that of .venv.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)

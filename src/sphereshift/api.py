@@ -67,7 +67,8 @@ def detect(
 
     Args:
         data: A field, zonal mean or single series, as a DataArray, a Dataset, a dated Series, a
-            path, a glob or a list of paths. Or ready curves with dims (location, period, u).
+            path, a glob or a list of paths. Or ready curves with dims (location, period, u), and
+            `lat` and `lon` or `x` and `y` on `location`.
         test: "calibrated", or one of the paper's: "score", "functional", "score_predicted",
             "score_unadjusted", "score_recomputed", "functional_predicted".
         shape: "step" (also "amoc") for a lasting change, or "temporary" (also "epidemic").

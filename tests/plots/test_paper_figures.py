@@ -6,7 +6,7 @@ import pytest
 DOCS = (Path(__file__).parents[2] / "docs" / "figures.md").read_text(encoding="utf-8")
 ROWS = {
     item: re.findall("`(.+?)`", files)
-    for item, files in re.findall(r"^\| ((?:Figure|Table) S?\d+) \|.*\|(.*)\|$", DOCS, re.MULTILINE)
+    for item, files in re.findall(r"^\| ((?:Figure|Table) S?\d+) \|(.*)\|$", DOCS, re.MULTILINE)
 }
 
 

@@ -23,6 +23,7 @@ LATITUDE = np.radians(15.15)
 LONGITUDE = np.radians(120.35)
 HEIGHT = 14e3
 HEIGHT_DEVIATION = 1.5e3
+# As HSW++ has it, although its source may have swapped this with the shortwave flux.
 LONGWAVE_FLUX = 558.54
 
 INJECTED_KG = {"so2": 17e9, "ash": 50e9}
