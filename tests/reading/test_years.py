@@ -1,5 +1,6 @@
 """Years before 1000, BCE and BP, decimal years, and times counted from 1970."""
 
+import cftime
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from reading.fields import assert_same, field, from_array, from_files
 from sphereshift.errors import InputError
 from sphereshift.plots.parts.time_axis import date_ticks
 from sphereshift.reading.inputs import read_curves, read_record
+from sphereshift.reading.time.calendars import Calendar
 from sphereshift.results.clock import days
 from sphereshift.results.phrases import date_name, date_span
 from sphereshift.settings import ReadSettings
@@ -130,3 +132,16 @@ def test_an_epoch_with_the_months_name(tmp_path, epoch):
     elapsed = (data.time.values - np.datetime64("1981-01-01")) / np.timedelta64(1, "D")
     axis = ("time", elapsed, {"units": f"days since {epoch}"})
     assert_same(from_files(tmp_path, data.assign_coords(time=axis)), from_array(data))
+
+
+@pytest.mark.filterwarnings("ignore::cftime.CFWarning")
+@pytest.mark.parametrize(
+    "name", ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]
+)
+def test_months_begin_when_cftime_says(name):
+    months = np.random.default_rng(0).integers(-12 * 5000, 12 * 5000, 500)
+    months = np.append(months, 12 * 1582 + np.arange(8, 13))
+    options = {"calendar": name, "has_year_zero": True}
+    dates = [cftime.datetime(n // 12, n % 12 + 1, 1, **options) for n in months]
+    expected = cftime.date2num(dates, "seconds since 1970-01-01", name)
+    np.testing.assert_array_equal(Calendar(name).month_starts(months), expected)

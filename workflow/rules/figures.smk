@@ -89,7 +89,7 @@ rule draw_figures:
         dataset=one_of(DATASETS),
     conda:
         ENVIRONMENT
-    threads: 4
+    threads: figure_threads
     resources:
         mem_mb=scaled(1600, per_location=5000),
         runtime=scaled(15, per_location=5),

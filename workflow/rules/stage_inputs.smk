@@ -58,6 +58,11 @@ def model_threads(wildcards):
     return 4 if is_large(wildcards.dataset, wildcards.member) else 1
 
 
+def figure_threads(wildcards):
+    """Without tests there are few figures, and they are drawn beside the report."""
+    return 4 if DATASETS[wildcards.dataset].tests else 1
+
+
 def prediction_group(wildcards):
     """On a cluster, the jobs of a split field stand between the fits and the later stages."""
     return "predicted" if is_split(wildcards.dataset, wildcards.member) else "model"

@@ -1,9 +1,9 @@
 """Instants as whole seconds since 1970 in any CF calendar, and their dates."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import cftime
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 DAY = 86400
 MONTH = 2629746
 _UNITS = "seconds since 1970-01-01"
+# The standard calendar is Julian up to October 1582. The Julian year 1970 began this much later.
+_LAST_JULIAN_MONTH, _JULIAN_LAG = 12 * 1582 + 9, 13 * DAY
 # Other spellings, in small letters and without spaces, dashes and underscores.
 _SPELLINGS = {
     "standard": r"|standard|gregorian|mixed|utc|tai|real(world)?",
@@ -40,14 +42,15 @@ class Calendar:
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:
         """The instants at which month numbers begin."""
-        if self.name == "proleptic_gregorian":
-            return (np.asarray(months) - 12 * 1970).astype("M8[M]").astype("M8[s]").astype(np.int64)
-        unique, inverse = np.unique(months, return_inverse=True)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cftime.CFWarning)
-            options = {"calendar": self.name, "has_year_zero": True}
-            dates = [cftime.datetime(n // 12, n % 12 + 1, 1, **options) for n in unique]
-            return self.seconds(dates)[inverse].reshape(np.shape(months))
+        since = np.asarray(months) - 12 * 1970
+        if self.name not in ("standard", "proleptic_gregorian"):
+            starts = _four_years(self)
+            return since // 48 * starts[48] + starts[since % 48]
+        gregorian = since.astype("M8[M]").astype("M8[s]").astype(np.int64)
+        if self.name != "standard":
+            return gregorian
+        julian = Calendar("julian").month_starts(months) + _JULIAN_LAG
+        return np.where(np.asarray(months) <= _LAST_JULIAN_MONTH, julian, gregorian)
 
     def of_dates(self, years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
         """The instants at which dates begin; `months` and `days` count from 1."""
@@ -95,3 +98,10 @@ class Calendar:
         (month,), (within,) = self.split(np.array([second]))
         day = f"{month // 12:04}-{month % 12 + 1:02}-{within // DAY + 1:02}"
         return f"{day} {within % DAY // 3600:02}:{within % 3600 // 60:02}" if second % DAY else day
+
+
+@cache
+def _four_years(calendar: Calendar) -> np.ndarray:
+    """The starts of 49 months from January 1970. All but the Gregorian calendar repeat them."""
+    first = [(1970 + n // 12, n % 12 + 1, 1) for n in range(49)]
+    return calendar.seconds([cftime.datetime(*day, calendar=calendar.name) for day in first])
