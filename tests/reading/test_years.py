@@ -143,5 +143,5 @@ def test_months_begin_when_cftime_says(name):
     months = np.append(months, 12 * 1582 + np.arange(8, 13))
     options = {"calendar": name, "has_year_zero": True}
     dates = [cftime.datetime(n // 12, n % 12 + 1, 1, **options) for n in months]
-    expected = cftime.date2num(dates, "seconds since 1970-01-01", name)
+    expected = cftime.date2num(dates, "seconds since 1970-01-01", **options)
     np.testing.assert_array_equal(Calendar(name).month_starts(months), expected)

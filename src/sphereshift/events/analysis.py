@@ -131,8 +131,8 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     fine_onsets = _fine_onsets(ensemble, events)
     series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
-    model = replace(Model.of(series, raw.background), noiseless=findings.blurred)
-    if model.noiseless and events and (plain := model.fit_to_measure(responses)):
+    model = replace(Model.of(series, raw.background), least_squares=findings.blurred)
+    if model.least_squares and events and (plain := model.fit_to_measure(responses)):
         # The events keep their measured proportions, and the trend gets the errors of a full fit.
         responses = plain.sizes(len(events)).mean[None] @ responses
     domain = model.fit(responses)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sphereshift.events.places import extent
+from sphereshift.events.pursuit import pursued, smoothest
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.courses import Course, tabulate
 from sphereshift.events.series.evidence import DECISIVE, NEAR, Scan, fine_evidence, p_value
@@ -103,10 +104,11 @@ class Search:
             self._locate(find)
         return find
 
-    def _locate(self, find: Find) -> None:
+    def _locate(self, find: Find, beside: Sequence[Course] = ()) -> None:
         """Let a find reach wherever it shows, around its region."""
         others = [f.course for f in self.finds if f.reaches[find.region] and f is not find]
-        find.extent = extent(self.sample, find.region, tabulate([find.course, *others], self.n))
+        courses = tabulate([find.course, *others, *beside], self.n)
+        find.extent = extent(self.sample, find.region, courses)
         find.reaches = self.regions.averaging @ find.extent > 0
 
     def _refined(self, course: Course, source: Source, given: Sequence[Find]) -> Course:
@@ -165,6 +167,29 @@ class Search:
         ]
         return self.placed(course, source, log_evidence), voters
 
+    def _hiding(self) -> list[Find]:
+        """Courses from least squares, if a further one shows once they are fitted."""
+        source = smoothest(self.plain, self.finds)
+        if not (courses := pursued(source, self.finds)):
+            return []
+        *finds, last = (self.placed(course, source, 0) for course in courses)
+        given = [*self.finds, *finds]
+        if self._fine_evidence(self._refined(last.course, source, given), source, given) < 0:
+            return []
+        for find in finds:
+            self._locate(find, [course for course in courses if course is not find.course])
+        return finds
+
+    def _evidence(self, find: Find, given: Sequence[Find], voters: Sequence[Source]) -> float:
+        """The log evidence of some series near a find's onset, or that for its own fine shape."""
+        parts = [
+            source.evidence(scanned, find.course.onset)
+            for source in voters
+            if (scanned := source.scanner.scan(source.row, given))
+        ]
+        fine = self._fine_evidence(find.course, find.source, given)
+        return max(fine, float(log_sum(np.array([-1e300, *parts]))))
+
     def run(self) -> "Search":
         """Add courses while any evidence is left, then put them in order and give them p-values."""
         idle, voters = 0, {}
@@ -172,12 +197,18 @@ class Search:
             find, own = self._next(scans)
             if any(f.course == find.course and f.reaches[find.region] for f in self.finds):
                 break
+            hiding = [] if idle or find.log_evidence > 2 * DECISIVE else self._hiding()
             total = log_sum(np.array([each.total for each in scans.values()]))
-            idle = 0 if max(find.log_evidence, total) > TELLING else idle + 1
-            self.finds.append(find)
-            voters[find] = own
-            for scanner in self.scanners:
-                scanner.changed(find, find.log_evidence > TELLING)
+            idle = 0 if hiding or max(find.log_evidence, total) > TELLING else idle + 1
+            for each in hiding or [find]:
+                voters[each] = own
+                if hiding:
+                    some = list(scans)[: len(scans) // len(hiding)]
+                    voters[each] = list(dict.fromkeys([each.source, *some]))
+                    each.log_evidence = self._evidence(each, self.finds, voters[each])
+                self.finds.append(each)
+                for scanner in self.scanners:
+                    scanner.changed(each, bool(hiding) or each.log_evidence > TELLING)
         if max((find.log_evidence for find in self.finds), default=0) > TELLING:
             self._review(voters)
         levels = pooled([find.log_evidence for find in self.finds])
@@ -197,13 +228,7 @@ class Search:
         while finds:
             weakest = min(finds, key=self._needs(finds).__getitem__)
             finds.remove(weakest)
-            parts = [
-                source.evidence(scanned, weakest.course.onset)
-                for source in voters[weakest]
-                if (scanned := source.scanner.scan(source.row, finds))
-            ]
-            fine = self._fine_evidence(weakest.course, weakest.source, finds)
-            weakest.log_evidence = max(fine, float(log_sum(np.array([-1e300, *parts]))))
+            weakest.log_evidence = self._evidence(weakest, finds, voters[weakest])
             rest.insert(0, weakest)
         self.finds = rest
 
@@ -220,13 +245,15 @@ class Search:
 def searched(raw: Sample, controls: Sequence[Sample] = ()) -> Search:
     """The finished search of a sample in the data's units.
 
-    A large event can pass for skewness. If none is left beside the events, no root is taken.
+    Large events can pass for skewness. If none is left beside them, no root is taken. A root also
+    bends their courses, so those that least squares proposes without it count too.
     """
     sample = raw.to_search()
     search = Search(sample, [each.rooted(sample.power) for each in controls]).run()
-    if sample.power != 1 and search.sure:
-        sample = raw.to_search([find.course.values(search.n) for find in search.sure])
-        if sample.power == 1:
+    if sample.power != 1 and search.field_p_value < p_value(PROMISING):
+        courses = [find.course for find in search.sure]
+        courses += pursued(smoothest(Search(raw).plain, []), [])
+        if courses and (sample := raw.to_search(list(tabulate(courses, search.n)))).power == 1:
             return Search(sample, controls).run()
     return search
 

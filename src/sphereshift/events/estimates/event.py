@@ -140,7 +140,7 @@ def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = (
     """Fit each event's courses in its region, and then its size beside all other events."""
     prior = sample.background, noises_for(sample.background), FEWEST_TO_MEASURE
     models = {
-        e: Model(sample.series(e.footprint.averaging), *prior, noiseless=sample.blurred)
+        e: Model(sample.series(e.footprint.averaging), *prior, least_squares=sample.blurred)
         for e in events
     }
     for event, model in models.items():
@@ -219,7 +219,7 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
         (low, high), (below, above) = event.size_interval, profile.size_reach(event.lead)
         event.size_interval = min(low, event.size - below), max(high, event.size + above)
         plain = not (
-            further or first.profile or event.suspected or event.cleaned or model.noiseless
+            further or first.profile or event.suspected or event.cleaned or model.least_squares
         )
         event.rival = rival(without.regression, fit.regression, first, annual) if plain else None
 

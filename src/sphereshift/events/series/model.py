@@ -57,7 +57,7 @@ def evened(regression: Regression) -> Regression:
 class Model:
     """A series, the regressors that it always has, and the prior of its noise.
 
-    A `noiseless` one is from a record with almost none.
+    With `least_squares`, as in a record with almost no noise, courses are measured by that.
     """
 
     series: Series
@@ -65,7 +65,7 @@ class Model:
     noises: Noises
     fewest_dof: int = FEWEST_DOF
     local: bool = False
-    noiseless: bool = False
+    least_squares: bool = False
 
     @classmethod
     def of(cls, series: Series, background: Background, controls: Sequence[Series] = ()) -> "Model":
@@ -95,11 +95,11 @@ class Model:
         return self._fit(events, spread)
 
     def fit_to_measure(self, events: np.ndarray, beside: Course | None = None) -> Fit | None:
-        """As `fit`, but by plain least squares if the series is `noiseless`.
+        """As `fit`, or by plain least squares.
 
-        There a course's misfit would pass for persistent noise, and only sharp turns would count.
+        That keeps a course's misfit from passing for persistent noise, in which only turns count.
         """
-        if not self.noiseless:
+        if not self.least_squares:
             return self.fit(events, beside)
         white = prior_noises(events.shape[1], WHITE, 0.0).repeated(LANES)
         fit = replace(self, noises=white).fit(events, beside)

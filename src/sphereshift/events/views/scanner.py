@@ -103,7 +103,7 @@ class Scanner:
             own, *controls = (each.series(row) for each in (self.view, *self.controls))
             local = bool(self.view.sample.regions.area[self.view.regions[row]] < LOCAL_SHARE)
             model = Model.of(own, self.view.background, controls)
-            self._models[row] = replace(model, local=local, noiseless=self.view.sample.blurred)
+            self._models[row] = replace(model, local=local, least_squares=self.view.sample.blurred)
         return self._models[row]
 
     def reaching(self, row: int, finds: Sequence[Find]) -> list[Find]:
@@ -115,14 +115,14 @@ class Scanner:
         own = self.reaching(row, finds)
         if bank is None:
             if (key := (row, frozenset(find.course for find in own))) not in self._scans:
-                self._scans[key] = self.scan(row, own, self._free(row, own))
+                self._scans[key] = self.scan(row, own, self.free(row, own))
             return self._scans[key]
         fit = len(bank.onsets) and self.model(row).fit_to_test(Source(self, row).columns(own), bank)
         if not fit or not fit.regression.design.seen[bank.onsets.min() :].any():
             return None
         return scan(fit.regression, bank, self.shares[row], self.view.background.outliers)
 
-    def _free(self, row: int, finds: Sequence[Find]) -> Bank:
+    def free(self, row: int, finds: Sequence[Find]) -> Bank:
         """The candidates that do not begin near the rise of a find.
 
         In yearly series they may begin with a find of the plain view, whose seasons they then are.
@@ -151,7 +151,7 @@ class Scanner:
         result = np.full(len(rows), -np.inf)
         for kind in np.unique(kinds):
             row = int(rows[(alike := kinds == kind).argmax()])
-            free = bank or self._free(row, self.reaching(row, finds))
+            free = bank or self.free(row, self.reaching(row, finds))
             if len(free.onsets):
                 result[alike] = self._screen(rows[alike], Source(self, row).columns(finds), free)
         return result + np.log(self.shares[rows])
