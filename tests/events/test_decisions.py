@@ -149,6 +149,12 @@ def test_rain_is_searched_as_a_root_and_large_pulses_ask_for_none():
     assert choose_power(white + 30 * pulses, COLUMNS) == 1
 
 
+def test_a_persistent_amount_whose_spread_grows_with_it_is_searched_as_a_root():
+    rows = noise((N, 20), 0.85).T
+    assert sum(0 < choose_power(np.exp(0.7 * row[None]), COLUMNS) < 1 for row in rows) >= 18
+    assert sum(choose_power(row[None], COLUMNS) == 1 for row in rows) >= 19
+
+
 def test_only_a_series_without_noise_is_given_some():
     pulse = 100 * course("pulse", N, 100)
     lacking = lacking_noise(np.array([pulse, pulse + 3 * noise((N,))]), COLUMNS)

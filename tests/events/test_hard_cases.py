@@ -27,6 +27,15 @@ def test_twelve_large_pulses_are_twelve_events():
     np.testing.assert_allclose(events["size"], sizes, atol=3)
 
 
+@pytest.mark.parametrize(("n", "count"), [(120, 3), (240, 6)])
+def test_smooth_pulses_that_fill_a_record_do_not_hide_each_other(n, count):
+    onsets = 15 + 33 * np.arange(count) + np.random.default_rng(0).integers(0, 6, count)
+    humps = sum(course("hump", n, onset, 14) for onset in onsets)
+    events = find_events(series(noise((n,), 0.5) + 15 * humps))
+    np.testing.assert_allclose(steps_of(events), onsets, atol=2)
+    np.testing.assert_allclose(events["size"], 15, atol=3)
+
+
 @pytest.mark.slow
 def test_there_is_no_cap_on_the_number_of_events():
     values, onsets = noise((500,)), np.arange(10, 490, 15)

@@ -145,3 +145,4 @@ def test_months_begin_when_cftime_says(name):
     dates = [cftime.datetime(n // 12, n % 12 + 1, 1, **options) for n in months]
     expected = cftime.date2num(dates, "seconds since 1970-01-01", **options)
     np.testing.assert_array_equal(Calendar(name).month_starts(months), expected)
+    np.testing.assert_array_equal(Calendar(name).seconds(dates), expected)

@@ -192,7 +192,7 @@ class Search:
 
     def run(self) -> "Search":
         """Add courses while any evidence is left, then put them in order and give them p-values."""
-        idle, voters = 0, {}
+        idle, proposed, voters = 0, 0, {}
         while self.possible and idle < LOOK_AHEAD and (scans := self._scans()):
             find, own = self._next(scans)
             if any(f.course == find.course and f.reaches[find.region] for f in self.finds):
@@ -206,19 +206,22 @@ class Search:
                     some = list(scans)[: len(scans) // len(hiding)]
                     voters[each] = list(dict.fromkeys([each.source, *some]))
                     each.log_evidence = self._evidence(each, self.finds, voters[each])
+                    # The course that these hid comes next, and may be the only one that is needed.
+                    proposed = len(self.finds) + 2
                 self.finds.append(each)
                 for scanner in self.scanners:
                     scanner.changed(each, bool(hiding) or each.log_evidence > TELLING)
         if max((find.log_evidence for find in self.finds), default=0) > TELLING:
-            self._review(voters)
+            self._review(voters, proposed)
         levels = pooled([find.log_evidence for find in self.finds])
         for find, level in zip(self.finds, levels, strict=True):
             find.p_value = float(p_value(level))
         return self
 
-    def _review(self, voters: Mapping[Find, Sequence[Source]]) -> None:
-        """Fit each course given the others, and put last those that are least needed."""
-        kept = int(np.sum(pooled([find.log_evidence for find in self.finds]) > TELLING))
+    def _review(self, voters: Mapping[Find, Sequence[Source]], fewest: int) -> None:
+        """Fit each telling course given the others, and put last those that are least needed."""
+        telling = pooled([find.log_evidence for find in self.finds]) > TELLING
+        kept = max(int(telling.sum()), fewest)
         finds, rest = self.finds[:kept], self.finds[kept:]
         for find in finds * (len(finds) > 1):
             others = [each for each in finds if each is not find]

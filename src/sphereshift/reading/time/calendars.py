@@ -36,9 +36,10 @@ class Calendar:
         known = (key for key, spelling in _SPELLINGS.items() if re.fullmatch(spelling, plain))
         return cls(next(known, plain))
 
-    def seconds(self, dates: Sequence[object] | np.ndarray) -> np.ndarray:
+    def seconds(self, dates: Sequence[cftime.datetime] | np.ndarray) -> np.ndarray:
         """The instants of cftime dates."""
-        return np.rint(cftime.date2num(dates, _UNITS, self.name)).astype(np.int64)
+        year_zero = np.ravel(dates)[0].has_year_zero
+        return np.rint(cftime.date2num(dates, _UNITS, self.name, year_zero)).astype(np.int64)
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:
         """The instants at which month numbers begin."""

@@ -12,13 +12,14 @@ NOISES = {
     "winter": "Winter variance 9 times summer's",
     "heavy": "t(4)",
     "rain": "Rain-like",
+    "lognormal": "Persistent and log-normal",
     "warming": "Curved warming",
     "fading": "A spread that shrinks to a third",
     "gappy": "Gaps, and places that come and go",
     "driven": "A covariate with pulses of its own",
 }
 # The others are not Gaussian once their regressors and their spread are known.
-GAUSSIAN = tuple(noise for noise in NOISES if noise not in ("heavy", "rain"))
+GAUSSIAN = tuple(noise for noise in NOISES if noise not in ("heavy", "rain", "lognormal"))
 # Each record's words, years and steps in a year.
 RECORDS = {
     "10y": ("10 years of months", 10, 12),
@@ -65,7 +66,7 @@ SCENARIOS = {
         f"{noise}_{record}": Scenario(noise, record)
         for noise in NOISES
         for record in ("10y", "40y", "annual", "series", "yearly")
-        if RECORDS[record][2] > 1 or noise not in ("winter", "heavy", "rain")
+        if RECORDS[record][2] > 1 or noise not in ("winter", "heavy", "rain", "lognormal")
     },
     **{
         f"{noise}_{record}": Scenario(noise, record)
