@@ -22,6 +22,8 @@ from sphereshift.events.views.scanner import Find, Scanner, Source
 MOST_COURSES, STEPS_PER_COURSE = 24, 20
 # Two courses overlap if their product reaches this.
 OVERLAP = 0.2
+# A course is under way while it rises, and while more than this is left.
+UNDER_WAY = 0.5
 
 
 def smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
@@ -36,7 +38,7 @@ def smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
 
 
 def pursued(source: Source, given: Sequence[Find]) -> list[Course]:
-    """Two or more courses beside those `given`, each refined beside the others; or none.
+    """Two or more refined courses beside those `given`, the last apart from the rest; or none.
 
     Annual means get none, as a course there fills too few steps to hide another.
     """
@@ -50,7 +52,10 @@ def pursued(source: Source, given: Sequence[Find]) -> list[Course]:
     for k, course in enumerate(courses):
         others = np.vstack([known, tabulate(courses[:k] + courses[k + 1 :], n)])
         courses[k] = refine_in(model, others, course, onsets_near(course, n, False))
-    return courses
+    # Courses that are under way at one time are one event, which the search fits better by itself.
+    values = tabulate(courses, n)
+    under_way = (values > UNDER_WAY) | (np.diff(values, prepend=0) > 0)
+    return [] if np.any(under_way[:-1] & under_way[-1:]) else courses
 
 
 def _best_set(regression: Regression, bank: Bank, most_log_p: float) -> list[Course]:
