@@ -54,7 +54,6 @@ nav:
       - The HSW++ stand-in: hsw-model.md
   - Evidence:
       - Validating the event search: events-validation.md
-      - The search's full tables: events-tables.md
       - Validating the calibrated test: validation.md
       - The paper's simulation: simulation.md
       - Simulation tables: simulation-tables.md
