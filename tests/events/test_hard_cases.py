@@ -36,6 +36,13 @@ def test_smooth_pulses_that_fill_a_record_do_not_hide_each_other(n, count):
     np.testing.assert_allclose(events["size"], 15, atol=3)
 
 
+def test_a_huge_hump_without_a_sharp_turn_is_found_in_smooth_noise():
+    hump = np.sin(np.pi / 2 * np.interp(np.arange(120), [30, 48, 56, 100], [0, 1, 1, 0])) ** 2
+    for seed in range(10):
+        smooth = np.convolve(noise((120,), 0.7, seed), 0.5 ** np.arange(20))[:120]
+        assert find_events(series(smooth + 30 * hump)).attrs["field_p_value"] < 0.01
+
+
 @pytest.mark.slow
 def test_there_is_no_cap_on_the_number_of_events():
     values, onsets = noise((500,)), np.arange(10, 490, 15)

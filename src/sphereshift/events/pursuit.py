@@ -1,8 +1,8 @@
-"""Large, smooth events that hide each other, sought by plain least squares.
+"""Large, smooth events, sought by plain least squares.
 
-While one of them is left in a series, it passes for persistent noise. Under that noise the other is
-fitted by its sharp turns alone, and has little evidence. Least squares is not misled so. It only
-proposes courses: the search judges them like any others.
+Until such an event is fitted well, it passes for persistent noise. Under that noise, it and any
+other are fitted by their sharp turns alone, and have little evidence. Least squares is not misled
+so. It only proposes courses: the search judges them like any others.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from sphereshift.events.record.sample import WIDE_REGIONS
-from sphereshift.events.series.courses import Bank, Course, tabulate
+from sphereshift.events.series.courses import Course, tabulate
 from sphereshift.events.series.evidence import N_FINE_SHAPES
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Design, Regression, Trials
@@ -26,7 +26,74 @@ OVERLAP = 0.2
 UNDER_WAY = 0.5
 
 
-def smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
+class Pursuit:
+    """Least squares beside the `given` finds, in the smoothest of a scanner's wide means.
+
+    Annual means get no proposal, as a course there fills too few steps to pass for noise.
+    """
+
+    def __init__(self, scanner: Scanner, given: Sequence[Find]) -> None:
+        self.source = source = _smoothest(scanner, given)
+        self._model, self._known = replace(source.model, least_squares=True), source.columns(given)
+        self._bank, self._n = scanner.free(source.row, given), self._known.shape[1]
+        wanted = len(self._bank.onsets) and not scanner.view.background.steps.annual
+        fit = self._model.fit_to_measure(self._known) if wanted else None
+        self._sets, self._drops = self._added(fit.regression) if fit else ([], np.zeros(0))
+
+    def one(self) -> Course | None:
+        """The best course alone, if it stands out."""
+        return self._refined(self._sets[0])[0] if self._sets else None
+
+    def several(self) -> list[Course]:
+        """Two or more courses, the last apart from the rest; or none.
+
+        The last of some like events takes the largest share of what is left, so the set ends with
+        the course that does.
+        """
+        if len(self._sets) < 2:
+            return []
+        courses = self._refined(self._sets[1 + int(self._drops[1:].argmax())])
+        # Courses that are under way at one time are one event, which the search fits by itself.
+        values = tabulate(courses, self._n)
+        under_way = (values > UNDER_WAY) | (np.diff(values, prepend=0) > 0)
+        return [] if np.any(under_way[:-1] & under_way[-1]) else courses
+
+    def _refined(self, chosen: Sequence[Course]) -> list[Course]:
+        courses, n = list(chosen), self._n
+        for k, course in enumerate(courses):
+            others = np.vstack([self._known, tabulate(courses[:k] + courses[k + 1 :], n)])
+            courses[k] = refine_in(self._model, others, course, onsets_near(course, n, False))
+        return courses
+
+    def _added(self, regression: Regression) -> tuple[list[list[Course]], np.ndarray]:
+        """Ever larger sets, and the fall of log RSS that each brings.
+
+        The best course is added, and those that it overlaps are picked anew.
+        """
+        design, n = regression.design, self._n
+
+        def best(others: Sequence[Course]) -> tuple[Course, Trials]:
+            columns = np.vstack([design.columns, tabulate(others, n)])
+            fit = Regression(Design(columns, design.variance, design.noises), regression.series)
+            (index,), trials = fit.scan(self._bank, 1)
+            return self._bank[index], trials
+
+        sets: list[list[Course]] = [[]]
+        logs = [np.log(regression.rss[0, 0])]
+        while len(sets) <= min(MOST_COURSES, design.dof // STEPS_PER_COURSE):
+            course, trials = best(sets[-1])
+            if trials.log_p.item() > np.log(self.source.share / (N_FINE_SHAPES * n)):
+                break
+            courses = [*sets[-1], course]
+            overlaps = (tabulate(courses, n) * course.values(n)).max(axis=1) > OVERLAP
+            for k in np.flatnonzero(overlaps & overlaps[:-1].any()).tolist():
+                courses[k], trials = best(courses[:k] + courses[k + 1 :])
+            sets.append(courses)
+            logs.append(np.log(trials.rss[0, 0]) - trials.drop[0, 0])
+        return sets[1:], -np.diff(logs)
+
+
+def _smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
     """The wide mean whose swings are largest beside its usual change from step to step."""
     values = scanner.view.means(np.arange(min(WIDE_REGIONS, len(scanner.shares))))[0]
     found = tabulate([find.course for find in given], values.shape[1])
@@ -35,53 +102,3 @@ def smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
     swings, changes = (np.ma.masked_invalid(each) for each in (left, np.diff(left)))
     ratios = swings.std(axis=1) / np.ma.median(abs(changes), axis=1)
     return Source(scanner, int(ratios.argmax(fill_value=0)))
-
-
-def pursued(source: Source, given: Sequence[Find]) -> list[Course]:
-    """Two or more refined courses beside those `given`, the last apart from the rest; or none.
-
-    Annual means get none, as a course there fills too few steps to hide another.
-    """
-    if source.scanner.view.background.steps.annual:
-        return []
-    model, known = replace(source.model, least_squares=True), source.columns(given)
-    n, bank = known.shape[1], source.scanner.free(source.row, given)
-    if not len(bank.onsets) or not (fit := model.fit_to_measure(known)):
-        return []
-    courses = _best_set(fit.regression, bank, np.log(source.share / (N_FINE_SHAPES * n)))
-    for k, course in enumerate(courses):
-        others = np.vstack([known, tabulate(courses[:k] + courses[k + 1 :], n)])
-        courses[k] = refine_in(model, others, course, onsets_near(course, n, False))
-    # Courses that are under way at one time are one event, which the search fits better by itself.
-    values = tabulate(courses, n)
-    under_way = (values > UNDER_WAY) | (np.diff(values, prepend=0) > 0)
-    return [] if np.any(under_way[:-1] & under_way[-1:]) else courses
-
-
-def _best_set(regression: Regression, bank: Bank, most_log_p: float) -> list[Course]:
-    """Add the best course again and again, and pick anew those that it overlaps.
-
-    The last of some like events takes the largest share of what is left. So the set ends with the
-    course that does.
-    """
-    design, n = regression.design, regression.series.shape[1]
-
-    def best(others: Sequence[Course]) -> tuple[Course, Trials]:
-        columns = np.vstack([design.columns, tabulate(others, n)])
-        fit = Regression(Design(columns, design.variance, design.noises), regression.series)
-        (index,), trials = fit.scan(bank, 1)
-        return bank[index], trials
-
-    sets: list[list[Course]] = [[]]
-    logs = [np.log(regression.rss[0, 0])]
-    while len(sets) <= min(MOST_COURSES, design.dof // STEPS_PER_COURSE):
-        course, trials = best(sets[-1])
-        if trials.log_p.item() > most_log_p:
-            break
-        courses = [*sets[-1], course]
-        overlaps = (tabulate(courses, n) * course.values(n)).max(axis=1) > OVERLAP
-        for k in np.flatnonzero(overlaps & overlaps[:-1].any()).tolist():
-            courses[k], trials = best(courses[:k] + courses[k + 1 :])
-        sets.append(courses)
-        logs.append(np.log(trials.rss[0, 0]) - trials.drop[0, 0])
-    return sets[2 + int(np.diff(logs[1:]).argmin())] if len(sets) > 2 else []

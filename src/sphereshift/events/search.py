@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sphereshift.events.places import extent
-from sphereshift.events.pursuit import pursued, smoothest
+from sphereshift.events.pursuit import Pursuit
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.courses import Course, tabulate
 from sphereshift.events.series.evidence import DECISIVE, NEAR, Scan, fine_evidence, p_value
@@ -167,10 +167,19 @@ class Search:
         ]
         return self.placed(course, source, log_evidence), voters
 
-    def _hiding(self) -> list[Find]:
+    def _better(self, pursuit: Pursuit, rival: Find) -> Find | None:
+        """The course from least squares, if it has more evidence than `rival`."""
+        if (course := pursuit.one()) is None:
+            return None
+        course = self._refined(course, pursuit.source, self.finds)
+        evidence = self._fine_evidence(course, pursuit.source, self.finds)
+        better = evidence > max(rival.log_evidence, PROMISING)
+        return self.placed(course, pursuit.source, evidence) if better else None
+
+    def _hiding(self, pursuit: Pursuit) -> list[Find]:
         """Courses from least squares, if a further one shows once they are fitted."""
-        source = smoothest(self.plain, self.finds)
-        if not (courses := pursued(source, self.finds)):
+        source = pursuit.source
+        if not (courses := pursuit.several()):
             return []
         *finds, last = (self.placed(course, source, 0) for course in courses)
         given = [*self.finds, *finds]
@@ -197,7 +206,11 @@ class Search:
             find, own = self._next(scans)
             if any(f.course == find.course and f.reaches[find.region] for f in self.finds):
                 break
-            hiding = [] if idle or find.log_evidence > 2 * DECISIVE else self._hiding()
+            hiding = []
+            if not idle and find.log_evidence < 2 * DECISIVE:
+                hiding = self._hiding(pursuit := Pursuit(self.plain, self.finds))
+                if not hiding and (better := self._better(pursuit, find)):
+                    find, own = better, [better.source]
             total = log_sum(np.array([each.total for each in scans.values()]))
             idle = 0 if hiding or max(find.log_evidence, total) > TELLING else idle + 1
             for each in hiding or [find]:
@@ -255,7 +268,7 @@ def searched(raw: Sample, controls: Sequence[Sample] = ()) -> Search:
     search = Search(sample, [each.rooted(sample.power) for each in controls]).run()
     if sample.power != 1 and search.field_p_value < p_value(PROMISING):
         courses = [find.course for find in search.sure]
-        courses += pursued(smoothest(Search(raw).plain, []), [])
+        courses += Pursuit(Search(raw).plain, []).several()
         if courses and (sample := raw.to_search(list(tabulate(courses, search.n)))).power == 1:
             return Search(sample, controls).run()
     return search
