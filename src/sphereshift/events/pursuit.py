@@ -38,7 +38,7 @@ class Pursuit:
         self._bank, self._n = scanner.free(source.row, given), self._known.shape[1]
         wanted = len(self._bank.onsets) and not scanner.view.background.steps.annual
         fit = self._model.fit_to_measure(self._known) if wanted else None
-        self._sets, self._drops = self._added(fit.regression) if fit else ([], np.zeros(0))
+        self._sets, self._drops = self._added(fit.regression) if fit else ([], [])
 
     def one(self) -> Course | None:
         """The best course alone, if it stands out."""
@@ -52,7 +52,7 @@ class Pursuit:
         """
         if len(self._sets) < 2:
             return []
-        courses = self._refined(self._sets[1 + int(self._drops[1:].argmax())])
+        courses = self._refined(self._sets[1 + int(np.argmax(self._drops[1:]))])
         # Courses that are under way at one time are one event, which the search fits by itself.
         values = tabulate(courses, self._n)
         under_way = (values > UNDER_WAY) | (np.diff(values, prepend=0) > 0)
@@ -65,7 +65,7 @@ class Pursuit:
             courses[k] = refine_in(self._model, others, course, onsets_near(course, n, False))
         return courses
 
-    def _added(self, regression: Regression) -> tuple[list[list[Course]], np.ndarray]:
+    def _added(self, regression: Regression) -> tuple[list[list[Course]], list[float]]:
         """Ever larger sets, and the fall of log RSS that each brings.
 
         The best course is added, and those that it overlaps are picked anew.
@@ -90,7 +90,7 @@ class Pursuit:
                 courses[k], trials = best(courses[:k] + courses[k + 1 :])
             sets.append(courses)
             logs.append(np.log(trials.rss[0, 0]) - trials.drop[0, 0])
-        return sets[1:], -np.diff(logs)
+        return sets[1:], (-np.diff(logs)).tolist()
 
 
 def _smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
