@@ -81,6 +81,8 @@ class Event:
         first = self.courses[0].visible
         if len(self.courses) > 1:
             first = min(int(np.argmax(self.response >= VISIBLE / 2)), first)
+            # The first course may count for next to nothing in the sum.
+            first = max(int(np.argmax(np.abs(self.response) >= VISIBLE / 4)), first)
         first = min(first, len(self.envelope) - 1)
         return first if self.seen is None else first + int(np.argmax(self.seen[first:]))
 

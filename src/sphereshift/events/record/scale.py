@@ -32,7 +32,7 @@ def choose_power(
 ) -> float:
     """The power for `rooted` under which rows (row, step) are nearest Gaussian about `columns`.
 
-    A flaw does not count if the courses of `events` explain half of it.
+    A flaw does not count if the courses of `events` explain it.
     """
     fitted = np.vstack([columns, *events])
     probes = values[np.unique(np.arange(N_PROBES) * len(values) // N_PROBES)].astype(float)
@@ -42,21 +42,23 @@ def choose_power(
     if not (count := np.isfinite(np.diff(probes)).sum()):
         return 1.0
 
-    def of_shocks(rows: np.ndarray, regressors: np.ndarray = columns) -> float:
+    def of_shocks(rows: np.ndarray, regressors: np.ndarray) -> float:
         left = _residuals(rows, regressors)
         rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / (np.nansum(left**2, axis=1) + 1e-300)
         return _skewness(left[:, 1:] - rho[:, None] * left[:, :-1], left)
 
-    def of_spread(rows: np.ndarray, regressors: np.ndarray = columns) -> float:
+    def of_spread(rows: np.ndarray, regressors: np.ndarray) -> float:
         return _growth(_residuals(rows, regressors), _residuals(rows, columns))
 
-    left = _residuals(probes, columns)
-    # Sharp rises and slow falls skew the shocks alone, and no root mends that.
-    side = np.sign(_skewness(left, left))
-    for flaw, (least, score) in ((of_shocks, SKEWED), (of_spread, GROWING)):
-        plain = side * flaw(probes)
+    # Without noise, there is no spread to grow. Events would hide the growth that there is.
+    noisy = bool(np.mean(lacking_noise(probes, columns) > 0) < 0.5)
+    flaws = [(of_shocks, SKEWED, fitted)] + [(of_spread, GROWING, columns)] * noisy
+    for flaw, (least, score), base in flaws:
+        # Sharp rises and slow falls skew the shocks alone, and no root mends that.
+        side = np.sign(_skewness(left := _residuals(probes, base), left))
+        plain = side * flaw(probes, base)
         if plain >= max(least, score / np.sqrt(count)) and side * flaw(probes, fitted) > plain / 2:
-            rest, power = min((abs(flaw(rooted(probes, p))), p) for p in side * POWERS)
+            rest, power = min((abs(flaw(rooted(probes, p), base)), p) for p in side * POWERS)
             if rest < plain / 2:
                 return float(power)
     return 1.0
