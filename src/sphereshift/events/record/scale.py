@@ -16,6 +16,8 @@ TAIL, LARGEST_TURN = 0.05, 4.0
 N_PROBES = 64
 # The least noise, as a share of a row's largest departure.
 LEAST_NOISE = 0.01
+# A row is smooth if its changes have less than this share of its variance.
+SMOOTH = 0.2
 
 
 def rooted(values: np.ndarray, power: float) -> np.ndarray:
@@ -50,10 +52,13 @@ def choose_power(
     def of_spread(rows: np.ndarray, regressors: np.ndarray) -> float:
         return _growth(_residuals(rows, regressors), _residuals(rows, columns))
 
-    # Without noise, there is no spread to grow. Events would hide the growth that there is.
-    noisy = bool(np.mean(lacking_noise(probes, columns) > 0) < 0.5)
-    flaws = [(of_shocks, SKEWED, fitted)] + [(of_spread, GROWING, columns)] * noisy
-    for flaw, (least, score), base in flaws:
+    # A smooth record without noise has none to mend. Rare showers seem noiseless, but are rough.
+    left = _residuals(probes, columns)
+    smooth = np.nansum(np.diff(left) ** 2, axis=1) < SMOOTH * np.nansum(left**2, axis=1)
+    if np.mean(smooth & (lacking_noise(probes, columns) > 0)) >= 0.5:
+        return 1.0
+    # Events would hide a growth of the spread.
+    for flaw, (least, score), base in ((of_shocks, SKEWED, fitted), (of_spread, GROWING, columns)):
         # Sharp rises and slow falls skew the shocks alone, and no root mends that.
         side = np.sign(_skewness(left := _residuals(probes, base), left))
         plain = side * flaw(probes, base)
