@@ -4,8 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
-import xarray as xr
-from events.planted import course, noise
+from events.planted import course, noise, series
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -163,10 +162,9 @@ def test_only_a_series_without_noise_is_given_some():
 
 
 def test_a_noiseless_series_is_measured_by_least_squares():
-    times = np.arange("1980-01", "2000-01", dtype="datetime64[M]").astype("datetime64[ns]")
     # No course has the second's form, whose sharp turns say little of its size.
     knots = [30, 33, 45, 100, 101, 110, 114, 130, 160], [0, 0.15, 0, 0, 0.3, 1, 0.6, 0.3, 0]
-    events = find_events(xr.DataArray(np.interp(np.arange(N), *knots), {"time": times}, name="aod"))
+    events = find_events(series(np.interp(np.arange(N), *knots)))
     assert "almost no noise" in events.attrs["notes"]
     assert events["size"].values == pytest.approx([0.15, 1], rel=0.2)
     assert np.abs(events["domain_series"] - events["domain_fitted"]).max() < 0.2

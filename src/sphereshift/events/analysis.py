@@ -100,6 +100,7 @@ def find(
         ensemble.sample = replace(ensemble.sample, background=background)
         dated = Search(replace(search.sample, background=background), search.controls)
     listing = Listing(search, ensemble.sample, ensemble.lineup, significance)
+    ensemble.sample = listing.raw
     suspicions = listing.try_dates(dates, dated)
     wanted = sensitivity and search.possible and not listing.events
     missed = detectable_size(search, ensemble.sample, significance) if wanted else np.nan
@@ -131,7 +132,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     fine_onsets = _fine_onsets(ensemble, events)
     series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
-    model = replace(Model.of(series, raw.background), least_squares=findings.blurred)
+    model = replace(Model.of(series, raw.background), least_squares=raw.blurred)
     if model.least_squares and events and (plain := model.fit_to_measure(responses)):
         # The events keep their measured proportions, and the trend gets the errors of a full fit.
         responses = plain.sizes(len(events)).mean[None] @ responses

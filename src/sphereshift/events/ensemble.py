@@ -15,7 +15,7 @@ from sphereshift.events.record.runs import BLOCK_VALUES, Blend, Run
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.search import Search, searched
 from sphereshift.events.series.courses import tabulate
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 
 # The widest regions, which show whether there are seasons and whether a control shares weather.
 N_PROBES = 20
@@ -68,11 +68,12 @@ class Ensemble:
     def _probes(self, sample: Sample) -> np.ndarray:
         return sample.means(self.regions.averaging[:N_PROBES])[0]
 
-    def resume(self, control_use: str, outliers: int) -> None:
-        """Take up what a search of the same runs decided: the control's use, and `outliers`."""
+    def resume(self, control_use: str, outliers: int, blurred: bool) -> None:
+        """Take up what a search of the same runs decided, as `Findings` has it."""
         if control_use == "subtracted":
             self._subtract_control()
-        self.sample = replace(self.sample, background=replace(self.background, outliers=outliers))
+        background = replace(self.background, outliers=outliers)
+        self.sample = replace(self.sample, background=background, blurred=blurred)
 
     def _subtract_control(self) -> None:
         runs, factors = [*self.blend.runs, *self.lineup.control], [*self.blend.factors, -1]
@@ -99,7 +100,7 @@ class Ensemble:
 
         def roughness(rows: np.ndarray) -> np.ndarray:
             changes = np.diff(rows)
-            return np.nansum(np.abs(changes - least_squares(changes, columns) @ columns), axis=1)
+            return np.nansum(np.abs(left_over(changes, columns)), axis=1)
 
         return bool(np.mean(roughness(own - other) < roughness(own + 0 * other)) > 0.5)
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from sphereshift.events.search import Search
+from sphereshift.events.series.courses import UNDER_WAY
 from sphereshift.events.views.scanner import Find
 
 # A later course mends an earlier one's decay if it is under this many times what is left of that,
-# and under this share of its peak. While more than that share is left, any later course joins.
-MOST_OF_REST, MOST_OF_PEAK = 3.0, 0.5
+# and under the share `UNDER_WAY` of its peak.
+MOST_OF_REST = 3.0
 
 
 def group(search: Search, finds: Sequence[Find]) -> list[list[Find]]:
@@ -54,5 +55,5 @@ def overlap(a: Find, b: Find, sizes: dict[Find, float], near: int, n_steps: int)
     """Whether one course begins while the other is in full course, or merely mends its decay."""
     earlier, later = _in_order(a, b)
     left = _under_way(earlier, later, near, n_steps)
-    most = min(MOST_OF_REST * left, MOST_OF_PEAK) * abs(sizes[earlier])
-    return bool(left > MOST_OF_PEAK or abs(sizes[later]) < most)
+    most = min(MOST_OF_REST * left, UNDER_WAY) * abs(sizes[earlier])
+    return bool(left > UNDER_WAY or abs(sizes[later]) < most)

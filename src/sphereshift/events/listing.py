@@ -8,7 +8,7 @@ import numpy as np
 from sphereshift.events.estimates.event import Event, begin_in, estimate, last_size, size_of
 from sphereshift.events.estimates.footprint import Footprint, footprint
 from sphereshift.events.grouping import group
-from sphereshift.events.places import best_area
+from sphereshift.events.places import accounted_for, best_area
 from sphereshift.events.record.lineup import Lineup
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.search import Search
@@ -46,19 +46,28 @@ class Listing:
         self.events.sort(key=lambda event: event.onset)
 
     def _event(self, finds: Sequence[Find], area: int | None = None) -> Event:
-        search, first = self.search, finds[0]
+        """The event of some finds, surest first. It is told by the largest, not by a correction."""
+        search, p = self.search, finds[0].p_value
         extent = np.any([find.extent for find in finds], axis=0)
-        others = [f.course for f in self._finds if f.reaches[first.region] and f not in finds]
-        courses = tabulate([first.course, *others], search.n)
+        others = [f for f in self._finds if f not in finds]
+
+        def beside(find: Find) -> np.ndarray:
+            near = [f.course for f in others if f.reaches[find.region]]
+            return tabulate([find.course, *near], search.n)
+
+        first = finds[0]
+        if len(finds) > 1:
+            first = max(finds, key=lambda f: accounted_for(search.sample, f.extent, beside(f)))
+        courses = beside(first)
         # What a cleaned mean shows best is hidden in the cells, which cannot tell its region.
         cleaned = isinstance(first.source.scanner.view, CleanedView)
         region = self._region(first, extent, courses) if area is None and not cleaned else None
         return Event(
-            [find.course for find in finds],
+            [find.course for find in dict.fromkeys([first, *finds])],
             extent,
             region or self._footprint(first.region if area is None else area),
-            first.p_value,
-            float(np.log(self.significance / first.p_value)),
+            p,
+            float(np.log(self.significance / p)),
             onsets_near(first.course, search.n, search.annual),
             (envelope := first.course._replace(profile=()).values(search.n)) / envelope.max(),
             first.source.model.series if cleaned else None,

@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sphereshift.events.record.regions import Regions
 from sphereshift.events.record.sample import BLOCK_ROWS, Sample
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 
 # A tile can be in a course's extent if it has this share of the course's size in its own region.
 LEAST_SHARE = 0.25
@@ -27,7 +27,7 @@ def quick_sizes(sample: Sample, courses: np.ndarray) -> np.ndarray:
     columns = np.vstack([courses, background.plain_columns])
 
     def left_of(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
-        left = values - least_squares(values, regressors) @ regressors
+        left = left_over(values, regressors)
         return np.where(np.isnan(left), 0, left)
 
     whole, results = left_of(columns[:1], columns[1:]), []
@@ -45,6 +45,13 @@ def quick_sizes(sample: Sample, courses: np.ndarray) -> np.ndarray:
         shown = information * UNSEEN_VARIANCE > np.sum(whole**2)
         results.append([np.where(shown, sizes, np.nan), np.sqrt(variance / information)])
     return np.hstack(results)
+
+
+def accounted_for(sample: Sample, tiles: np.ndarray, courses: np.ndarray) -> float:
+    """The squared change, summed over time and the area of `tiles`, of the first of `courses`."""
+    own = left_over(courses[:1], np.vstack([courses[1:], sample.background.plain_columns]))
+    squares = np.nan_to_num(quick_sizes(sample, courses)[0] * tiles) ** 2
+    return float((sample.regions.averaging[[0]] @ squares).item() * np.sum(own**2))
 
 
 def connected_to(regions: Regions, seeds: np.ndarray, passable: np.ndarray) -> np.ndarray:

@@ -11,33 +11,27 @@ from dataclasses import replace
 import numpy as np
 
 from sphereshift.events.record.sample import WIDE_REGIONS
-from sphereshift.events.series.courses import Course, tabulate
-from sphereshift.events.series.evidence import N_FINE_SHAPES
+from sphereshift.events.series.courses import UNDER_WAY, Course, tabulate
+from sphereshift.events.series.evidence import fine_weight
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Design, Regression, Trials
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 from sphereshift.events.views.scanner import Find, Scanner, Source
 
 # One pursuit takes at most so many courses, and one for so many steps.
 MOST_COURSES, STEPS_PER_COURSE = 24, 20
 # Two courses overlap if their product reaches this.
 OVERLAP = 0.2
-# A course is under way while it rises, and while more than this is left.
-UNDER_WAY = 0.5
 
 
 class Pursuit:
-    """Least squares beside the `given` finds, in the smoothest of a scanner's wide means.
-
-    Annual means get no proposal, as a course there fills too few steps to pass for noise.
-    """
+    """Least squares beside the `given` finds, in the smoothest of a scanner's wide means."""
 
     def __init__(self, scanner: Scanner, given: Sequence[Find]) -> None:
         self.source = source = _smoothest(scanner, given)
         self._model, self._known = replace(source.model, least_squares=True), source.columns(given)
         self._bank, self._n = scanner.free(source.row, given), self._known.shape[1]
-        wanted = len(self._bank.onsets) and not scanner.view.background.steps.annual
-        fit = self._model.fit_to_measure(self._known) if wanted else None
+        fit = self._model.fit_to_measure(self._known) if len(self._bank.onsets) else None
         self._sets, self._drops = self._added(fit.regression) if fit else ([], [])
 
     def one(self) -> Course | None:
@@ -82,7 +76,7 @@ class Pursuit:
         logs = [np.log(regression.rss[0, 0])]
         while len(sets) <= min(MOST_COURSES, design.dof // STEPS_PER_COURSE):
             course, trials = best(sets[-1])
-            if trials.log_p.item() > np.log(self.source.share / (N_FINE_SHAPES * n)):
+            if trials.log_p.item() > fine_weight(self.source.share, n):
                 break
             courses = [*sets[-1], course]
             overlaps = (tabulate(courses, n) * course.values(n)).max(axis=1) > OVERLAP
@@ -98,7 +92,7 @@ def _smoothest(scanner: Scanner, given: Sequence[Find]) -> Source:
     values = scanner.view.means(np.arange(min(WIDE_REGIONS, len(scanner.shares))))[0]
     found = tabulate([find.course for find in given], values.shape[1])
     columns = np.vstack([scanner.view.background.plain_columns, found])
-    left = values - least_squares(values, columns) @ columns
+    left = left_over(values, columns)
     swings, changes = (np.ma.masked_invalid(each) for each in (left, np.diff(left)))
     ratios = swings.std(axis=1) / np.ma.median(abs(changes), axis=1)
     return Source(scanner, int(ratios.argmax(fill_value=0)))

@@ -199,6 +199,11 @@ class Search:
         fine = self._fine_evidence(find.course, find.source, given)
         return max(fine, float(log_sum(np.array([-1e300, *parts]))))
 
+    def _add(self, find: Find, telling: bool) -> None:
+        self.finds.append(find)
+        for scanner in self.scanners:
+            scanner.changed(find, telling)
+
     def run(self) -> "Search":
         """Add courses while any evidence is left, then put them in order and give them p-values."""
         idle, proposed, voters = 0, 0, {}
@@ -207,23 +212,24 @@ class Search:
             if any(f.course == find.course and f.reaches[find.region] for f in self.finds):
                 break
             hiding = []
-            if not idle and find.log_evidence < 2 * DECISIVE:
+            # In annual means, a course fills too few steps to pass for noise.
+            if not (idle or self.annual) and find.log_evidence < 2 * DECISIVE:
                 hiding = self._hiding(pursuit := Pursuit(self.plain, self.finds))
                 if not hiding and (better := self._better(pursuit, find)):
                     find, own = better, [better.source]
+            for each in hiding:
+                some = list(scans)[: len(scans) // len(hiding)]
+                voters[each] = list(dict.fromkeys([each.source, *some]))
+                each.log_evidence = self._evidence(each, self.finds, voters[each])
+                self._add(each, True)
+            if hiding:
+                # The course that these hid comes next, and may be the only one that is needed.
+                proposed = len(self.finds) + 1
+                continue
             total = log_sum(np.array([each.total for each in scans.values()]))
-            idle = 0 if hiding or max(find.log_evidence, total) > TELLING else idle + 1
-            for each in hiding or [find]:
-                voters[each] = own
-                if hiding:
-                    some = list(scans)[: len(scans) // len(hiding)]
-                    voters[each] = list(dict.fromkeys([each.source, *some]))
-                    each.log_evidence = self._evidence(each, self.finds, voters[each])
-                    # The course that these hid comes next, and may be the only one that is needed.
-                    proposed = len(self.finds) + 2
-                self.finds.append(each)
-                for scanner in self.scanners:
-                    scanner.changed(each, bool(hiding) or each.log_evidence > TELLING)
+            idle = 0 if max(find.log_evidence, total) > TELLING else idle + 1
+            voters[find] = own
+            self._add(find, find.log_evidence > TELLING)
         if max((find.log_evidence for find in self.finds), default=0) > TELLING:
             self._review(voters, proposed)
         levels = pooled([find.log_evidence for find in self.finds])
@@ -268,7 +274,8 @@ def searched(raw: Sample, controls: Sequence[Sample] = ()) -> Search:
     search = Search(sample, [each.rooted(sample.power) for each in controls]).run()
     if sample.power != 1 and search.field_p_value < p_value(PROMISING):
         courses = [find.course for find in search.sure]
-        courses += Pursuit(Search(raw).plain, []).several()
+        if not search.annual:
+            courses += Pursuit(Scanner(plain := PlainView(raw), plain.shares), []).several()
         if courses and (sample := raw.to_search(list(tabulate(courses, search.n)))).power == 1:
             return Search(sample, controls).run()
     return search

@@ -55,7 +55,7 @@ def search_fields(
     (joints, misses), parts, count = survey.joined(), {}, len(fields)
     for name, field in fields.items():
         ensemble, own = field.read(), survey.findings[name]
-        ensemble.resume(own.control, own.n_outlier_steps)
+        ensemble.resume(own.control, own.n_outlier_steps, own.blurred)
         findings = replace(
             own,
             field_p_value=joint_p_value([own.field_p_value], count),

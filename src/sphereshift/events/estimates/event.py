@@ -42,7 +42,7 @@ class Drawn:
 
 @dataclass(eq=False)
 class Event:
-    """An event of some `courses`, the surest first. Their sum is its `envelope`, with a peak of 1.
+    """An event of some `courses`, the largest first. Their sum is its `envelope`, with a peak of 1.
 
     It is a regressor wherever a region overlaps its `extent`. `onsets` are those that its first
     course may take, and `lead` is as in `Profile.size_reach`. If only a `cleaned` series shows it,
@@ -80,9 +80,7 @@ class Event:
         """The first step that shows, and that has a value."""
         first = self.courses[0].visible
         if len(self.courses) > 1:
-            first = min(int(np.argmax(self.response >= VISIBLE / 2)), first)
-            # The first course may count for next to nothing in the sum.
-            first = max(int(np.argmax(np.abs(self.response) >= VISIBLE / 4)), first)
+            first = min(int(np.argmax(self.response >= VISIBLE)), first)
         first = min(first, len(self.envelope) - 1)
         return first if self.seen is None else first + int(np.argmax(self.seen[first:]))
 

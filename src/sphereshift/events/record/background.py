@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import legvander
 
 from sphereshift.errors import InputError
 from sphereshift.events.record.steps import YEAR_DAYS, Steps
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 
 TREND_FORMS = ("auto", "line", "none")
 MOST_HARMONICS = 6
@@ -53,7 +53,7 @@ class Background:
 
     def _with_covariate(self, values: np.ndarray, number: int) -> "Background":
         def variance_beside(columns: np.ndarray) -> float:
-            return float(np.nanvar(values - least_squares(values[None], columns)[0] @ columns))
+            return float(np.nanvar(left_over(values[None], columns)))
 
         whole, anomalous = float(np.nanvar(values)), variance_beside(self.cycle)
         earlier = np.vstack([self.cycle, self.covariates])
@@ -118,6 +118,6 @@ class Background:
         counts = np.isfinite(changes).sum(axis=1) + 1
         for size in range(1, len(self.cycle) + 1, 2):
             columns = np.vstack([np.diff(self.cycle[1:size]), np.ones(len(self.steps) - 1)])
-            rss = np.nansum((changes - least_squares(changes, columns) @ columns) ** 2, axis=1)
+            rss = np.nansum((left_over(changes, columns)) ** 2, axis=1)
             criteria.append(np.sum(counts * np.log(rss + 1e-300) + size * np.log(counts)))
         return replace(self, cycle=self.cycle[: 1 + 2 * int(np.argmin(criteria))])

@@ -12,7 +12,7 @@ from sphereshift.events.record.network import level_errors, shared_series
 from sphereshift.events.record.regions import Regions
 from sphereshift.events.record.runs import Blend
 from sphereshift.events.record.scale import choose_power, lacking_noise, rooted
-from sphereshift.events.series.spread import common_spread, excess_given, least_squares
+from sphereshift.events.series.spread import common_spread, excess_given, least_squares, left_over
 
 BLOCK_ROWS, WIDE_REGIONS = 512, 256
 # The common spread is judged in this many tiles, over these steps: (below a year, a year or more).
@@ -35,7 +35,7 @@ class Series:
 class Sample:
     """The `tiles` (tile, step) of some regions, and their `counts` unless all are complete.
 
-    The tiles are on the scale of that `power`, and are `blurred` if noise was added to them.
+    The tiles are on the scale of that `power`, and `blurred` if the search adds noise to them.
     """
 
     regions: Regions
@@ -105,7 +105,7 @@ class Sample:
         )
         for at in range(0, len(result) if self.background.outliers else 0, BLOCK_ROWS):
             rows = result[at : at + BLOCK_ROWS]
-            left = rows - least_squares(rows, columns) @ columns
+            left = left_over(rows, columns)
             rows -= excess_given(left, np.ones(rows.shape[1]))
         return result
 
@@ -116,7 +116,7 @@ class Sample:
         columns, ratios = self.background.cycle, []
         for at in range(0, len(self.tiles), BLOCK_ROWS):
             rows = self.tiles[at : at + BLOCK_ROWS]
-            turns = np.nan_to_num(np.abs(np.diff(rows - least_squares(rows, columns) @ columns)))
+            turns = np.nan_to_num(np.abs(np.diff(left_over(rows, columns))))
             ratios.append(turns.max(axis=1) / (turns.mean(axis=1) + 1e-300))
         return np.sort(np.argsort(-np.concatenate(ratios), kind="stable")[:count])
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 
 POWERS = np.array([1 / 2, 1 / 3, 1 / 5])
 # A root is taken if it halves the shocks' skewness, or the growth of the spread with the level.
@@ -39,38 +39,34 @@ def choose_power(
     fitted = np.vstack([columns, *events])
     probes = values[np.unique(np.arange(N_PROBES) * len(values) // N_PROBES)].astype(float)
     probes = probes[np.isfinite(probes).sum(axis=1) >= 2 * len(fitted) + 10]
-    largest = np.nanmax(np.abs(_residuals(probes, fitted)), axis=1)
+    largest = np.nanmax(np.abs(left_over(probes, fitted)), axis=1)
     probes = probes[largest > 1e-6 * np.nanmax(np.abs(probes), axis=1)]
     if not (count := np.isfinite(np.diff(probes)).sum()):
         return 1.0
 
     def of_shocks(rows: np.ndarray, regressors: np.ndarray) -> float:
-        left = _residuals(rows, regressors)
+        left = left_over(rows, regressors)
         rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / (np.nansum(left**2, axis=1) + 1e-300)
         return _skewness(left[:, 1:] - rho[:, None] * left[:, :-1], left)
 
     def of_spread(rows: np.ndarray, regressors: np.ndarray) -> float:
-        return _growth(_residuals(rows, regressors), _residuals(rows, columns))
+        return _growth(left_over(rows, regressors), left_over(rows, columns))
 
     # A smooth record without noise has none to mend. Rare showers seem noiseless, but are rough.
-    left = _residuals(probes, columns)
+    left = left_over(probes, columns)
     smooth = np.nansum(np.diff(left) ** 2, axis=1) < SMOOTH * np.nansum(left**2, axis=1)
     if np.mean(smooth & (lacking_noise(probes, columns) > 0)) >= 0.5:
         return 1.0
     # Events would hide a growth of the spread.
     for flaw, (least, score), base in ((of_shocks, SKEWED, fitted), (of_spread, GROWING, columns)):
         # Sharp rises and slow falls skew the shocks alone, and no root mends that.
-        side = np.sign(_skewness(left := _residuals(probes, base), left))
+        side = np.sign(_skewness(left := left_over(probes, base), left))
         plain = side * flaw(probes, base)
         if plain >= max(least, score / np.sqrt(count)) and side * flaw(probes, fitted) > plain / 2:
             rest, power = min((abs(flaw(rooted(probes, p), base)), p) for p in side * POWERS)
             if rest < plain / 2:
                 return float(power)
     return 1.0
-
-
-def _residuals(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return rows - least_squares(rows, columns) @ columns
 
 
 def _skewness(rows: np.ndarray, left: np.ndarray) -> float:
@@ -102,7 +98,7 @@ def lacking_noise(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     No course fits a large event exactly. In a reconstruction without noise, every flaw of the fit
     and every joint of the interpolation would be a further event.
     """
-    left = _residuals(rows, columns)
+    left = left_over(rows, columns)
     changes = np.abs(np.diff(left))
     usual = np.sort(changes, axis=1)[np.arange(len(rows)), np.isfinite(changes).sum(axis=1) // 2]
     least = LEAST_NOISE * np.fmax.reduce(np.abs(left), axis=1)

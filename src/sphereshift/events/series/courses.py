@@ -10,6 +10,8 @@ import numpy as np
 ABRUPT, LASTING = 0.01, np.inf
 # A rise shows from this share of its peak on, and a course acts in the seasons that have this one.
 VISIBLE, ACTING = 0.2, 1 / 3
+# A course is under way while it rises, and while more than this share of its peak is left.
+UNDER_WAY = 0.5
 # A rise, a hold, a fall and a weight.
 Shape = tuple[int, int, float, int]
 # For steps below a year, and for longer ones.

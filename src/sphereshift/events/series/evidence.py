@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sphereshift.events.series.courses import LASTING, Bank, Course, tabulate
-from sphereshift.events.series.kalman import LANES
-from sphereshift.events.series.noises import WHITE, prior_noises
+from sphereshift.events.series.noises import white_noises
 from sphereshift.events.series.regression import Design, Regression, log_sum, softmax
 
 # The law 1 / t holds for large t and a known noise. This factor covers what those leave out.
@@ -99,10 +98,15 @@ def scan(regression: Regression, bank: Bank, share: float, outliers: int) -> Sca
     return result
 
 
+def fine_weight(share: float, n_steps: int) -> float:
+    """The log weight of a finely fitted course: one of `N_FINE_SHAPES` at each onset."""
+    return float(np.log(share / (N_FINE_SHAPES * n_steps)))
+
+
 def fine_evidence(regression: Regression, course: Course, share: float, outliers: int) -> float:
-    """The log of w / p for a finely fitted course, as one of `N_FINE_SHAPES` at each onset."""
+    """The log of w / p for a finely fitted course."""
     n = regression.series.shape[1]
-    values, weight = tabulate([course], n), np.log(share / (N_FINE_SHAPES * n))
+    values, weight = tabulate([course], n), fine_weight(share, n)
     trial = regression.trials(values)
     evidence = weight - trial.log_p.item()
     suited = softmax(trial.log_weights[0, 0])
@@ -122,7 +126,7 @@ def _as_white(regression: Regression, weights: np.ndarray) -> list[Regression]:
     The trend is as flexible as it is under the noises of these `weights`.
     """
     own, n = regression.design, regression.series.shape[1]
-    noises = prior_noises(n, WHITE, round(weights @ own.noises.bends)).repeated(LANES)
+    noises = white_noises(n, round(weights @ own.noises.bends))
     spreads = [own.variance] + [np.where(own.seen, 1, np.nan)] * bool(np.nanstd(own.variance))
     return [Regression(Design(own.columns, each, noises), regression.series) for each in spreads]
 

@@ -9,8 +9,14 @@ from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Series
 from sphereshift.events.series.courses import Bank, Course
 from sphereshift.events.series.evidence import NEAR
-from sphereshift.events.series.kalman import LANES
-from sphereshift.events.series.noises import ANNUAL, CONTRAST, MONTHLY, WHITE, Noises, prior_noises
+from sphereshift.events.series.noises import (
+    ANNUAL,
+    CONTRAST,
+    MONTHLY,
+    Noises,
+    prior_noises,
+    white_noises,
+)
 from sphereshift.events.series.regression import Design, Estimate, Regression, softmax
 from sphereshift.events.series.spread import Spread, judge_spread
 
@@ -101,8 +107,7 @@ class Model:
         """
         if not self.least_squares:
             return self.fit(events, beside)
-        white = prior_noises(events.shape[1], WHITE, 0.0).repeated(LANES)
-        fit = replace(self, noises=white).fit(events, beside)
+        fit = replace(self, noises=white_noises(events.shape[1])).fit(events, beside)
         return fit and replace(fit, regression=evened(fit.regression))
 
     def fit_to_test(self, events: np.ndarray, tested: Bank | Course) -> Fit | None:

@@ -117,3 +117,8 @@ def prior_noises(n_steps: int, prior: Prior, fixed_bends: float | None = None) -
     bending = spectrum * abs(1 - z) ** 4 / exprel(growth)
     rows = [rho, a, b, *shocks, bending, 1 - slow, slow, slow * lag_one, np.exp(growth / n_steps)]
     return Noises(np.array(rows), bends, np.zeros(N_NOISES))
+
+
+def white_noises(n_steps: int, bends: float = 0.0) -> Noises:
+    """White noise about a trend with these `bends`, once for each lane of the filter."""
+    return prior_noises(n_steps, WHITE, bends).repeated(LANES)

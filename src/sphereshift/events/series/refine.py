@@ -119,7 +119,7 @@ def refine_in(model: Model, events: np.ndarray, course: Course, onsets: range) -
     """
     longest = LONGEST[model.background.steps.annual]
     fit = model.fit_to_measure(events, course)
-    if fit and fit.spread.gains.any():
+    if fit and fit.spread.gains.any() and not model.least_squares:
         course = refine(evened(fit.regression), course, onsets, longest)
         fit = model.fit_to_measure(events, course)
     return refine(fit.regression, course, onsets, longest) if fit else course

@@ -61,6 +61,11 @@ def least_squares(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return result / norms
 
 
+def left_over(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The residuals of `least_squares`."""
+    return rows - least_squares(rows, columns) @ columns
+
+
 def judge_spread(
     rows: np.ndarray,
     columns: np.ndarray,
@@ -74,7 +79,7 @@ def judge_spread(
     each value is the mean of, if that varies.
     """
     rows = np.asarray(rows, float)
-    residuals = rows - least_squares(rows, columns) @ columns
+    residuals = left_over(rows, columns)
     pending, set_aside = np.arange(len(rows) * bool(outliers)), np.zeros(rows.shape)
     for _ in range(MOST_REFITS):
         sizes = np.fmax(np.abs(residuals[pending] - set_aside[pending]), 0)
@@ -99,7 +104,7 @@ def common_spread(rows: np.ndarray, columns: np.ndarray, width: int) -> np.ndarr
     `width` steps, of the rows' mean squared shock.
     """
     squares = np.full(rows.shape, np.nan)
-    for own, left in zip(squares, rows - least_squares(rows, columns) @ columns, strict=True):
+    for own, left in zip(squares, left_over(rows, columns), strict=True):
         if len(at := np.flatnonzero(np.isfinite(left))) > 2 * len(columns):
             shocks = _squared_shocks(left[at], at) + 1e-300
             own[at] = np.minimum(shocks / _clipped_mean(shocks), LARGEST_SQUARE)

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.evidence import NEAR
-from sphereshift.events.series.spread import least_squares
+from sphereshift.events.series.spread import left_over
 from sphereshift.events.views.view import View
 
 # With x from 0 in the south to 1 in the north, a pattern is x ** i * (1 - x) ** j. Each row has i,
@@ -82,7 +82,7 @@ def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float, bool]]:
         return
     patches, columns = regions.patches[whole], background.plain_columns[:, seen]
     values, weights = values[whole][:, seen].astype(float), (patches > 0) @ area
-    left = values - least_squares(values, columns) @ columns
+    left = left_over(values, columns)
     scales = np.sqrt(weights) / (left.std(axis=1) + 1e-9 * spread[whole])
     x = (regions.northing - regions.northing.min()) / np.ptp(regions.northing)
     for i, j, weight in PATTERNS:
