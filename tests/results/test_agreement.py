@@ -48,6 +48,9 @@ def test_words_table_and_figure_agree(shared, pattern, keywords):
         # The fit follows the data: without the event, it would be further from them.
         left = lines["Data"] - lines["Fit"]
         assert np.nansum(left**2) < np.nansum((left + gap) ** 2)
+        if row["region_share"] > 0.999 and len(table) == 1 and not row["months"]:
+            whole = events["domain_fitted"] - events["domain_baseline"]
+            assert abs(whole).max() == pytest.approx(abs(row["size"]), rel=0.03)
         if "persists" in sentence:
             assert np.nanmax(np.abs(gap[-12:])) > 0.5 * abs(row["size"])
         if re.search("faded over|lasted", sentence):

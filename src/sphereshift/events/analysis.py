@@ -126,12 +126,12 @@ def find(
 def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     """Map the events and the trend, fit the domain's mean, and search each run alone."""
     lineup, raw, events = ensemble.lineup, ensemble.sample, findings.events
-    if findings.oddities.by_season or any(event.courses[0].profile for event in events):
-        # Otherwise the trend would be that of the quietest season.
-        raw = raw.drifting()
     fine_onsets = _fine_onsets(ensemble, events)
     series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
+    seasonal = findings.oddities.by_season or any(event.courses[0].profile for event in events)
+    if seasonal or Model.of(series, raw.background).uneven_seasons(responses):
+        raw = raw.drifting()
     model = replace(Model.of(series, raw.background), least_squares=raw.blurred)
     if model.least_squares and events and (plain := model.fit_to_measure(responses)):
         # The events keep their measured proportions, and the trend gets the errors of a full fit.

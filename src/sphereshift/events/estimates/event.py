@@ -197,8 +197,10 @@ def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
 def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
     """The size, both intervals and the drawn fit. The size is always that of the plain mean."""
     annual, (first, *further) = model.background.steps.annual, event.courses
-    model = replace(model, background=model.background.drifting()) if first.profile else model
-    fit = model.fit_to_measure(beside(event, events, event.response, annual))
+    responses = beside(event, events, event.response, annual)
+    if first.profile or model.uneven_seasons(responses):
+        model = replace(model, background=model.background.drifting())
+    fit = model.fit_to_measure(responses)
     event.drawn, event.onset_interval = (
         draw(fit, model.series, model.background),
         (event.onset,) * 2,

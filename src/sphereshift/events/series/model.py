@@ -127,6 +127,11 @@ class Model:
         variance = np.minimum(fit.spread.variance, MOST_INFLATION * beside.variance)
         return self._fit(events, replace(fit.spread, variance=variance, gains=beside.gains))
 
+    def uneven_seasons(self, events: np.ndarray) -> bool:
+        """Whether the spread changes with the season, so that one slope would be the quietest's."""
+        enough = np.isfinite(self.series.values).sum() >= self.fewest_dof
+        return bool(enough and self._spread(events).gains[0, 0])
+
     def _spread(self, events: np.ndarray) -> Spread:
         background, values, counts = self.background, self.series.values, self.series.counts
         if background.contrasts and counts is not None:
