@@ -99,10 +99,8 @@ class Sample:
     @cached_property
     def smoothed(self) -> np.ndarray:
         """The tiles with their outliers smoothed over, for plain least squares."""
-        columns, result = (
-            self.background.plain_columns,
-            (self.tiles - np.nanmean(self.tiles)).astype(np.float32),
-        )
+        columns, result = self.background.plain_columns, np.empty(self.tiles.shape, np.float32)
+        np.subtract(self.tiles, self.tiles.mean(where=np.isfinite(self.tiles)), out=result)
         for at in range(0, len(result) if self.background.outliers else 0, BLOCK_ROWS):
             rows = result[at : at + BLOCK_ROWS]
             left = left_over(rows, columns)

@@ -75,7 +75,8 @@ def _cleaned(sample: Sample) -> Iterator[tuple[np.ndarray, int, float, bool]]:
     if np.ptp(regions.northing) < LEAST_SPAN:
         return
     area = regions.averaging[[0]].toarray()[0]
-    values = regions.patches @ sample.smoothed
+    # The product copies what it is given, in double precision.
+    values = np.hstack([regions.patches @ part for part in np.array_split(sample.smoothed, 8, 1)])
     seen = np.isfinite(values).mean(axis=0) > 0.5
     spread = np.ptp(values[:, seen], axis=1) if seen.any() else np.zeros(len(values))
     if (whole := spread > 0).sum() < FEWEST_PATCHES or seen.sum() < FEWEST_STEPS:
