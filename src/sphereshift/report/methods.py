@@ -8,6 +8,7 @@ import numpy as np
 from sphereshift.events.record.steps import MONTH_DAYS
 from sphereshift.events.series.evidence import MARGIN
 from sphereshift.events.series.noises import N_NOISES
+from sphereshift.events.series.regression import MOST_TRUSTED
 from sphereshift.inference.known_tests import known_test
 from sphereshift.inference.shapes import shape_named
 from sphereshift.results import phrases
@@ -149,15 +150,20 @@ def _model(events: EventView, alone: bool) -> str:
     parts = ["a seasonal cycle"] * bool(attrs["seasonal"]) + [trend[attrs["trend_form"]]]
     parts += [phrases.counted(attrs["covariates"], "covariate")] * bool(attrs["covariates"])
     flexibility = " and the trend's flexibility" * (attrs["trend_form"] == "auto")
-    outliers = " Departures of one or two steps were treated as outliers."
+    tempered = f", tempered to count as at most {MOST_TRUSTED} values"
+    subannual = (
+        " Departures of one or two steps were treated as outliers, and no p-value was taken as "
+        "less than half of that in white noise."
+    )
     return (
         f"Events were sought in {subject}. Each series was modelled as "
         f"{phrases.listed([*parts, 'any number of events', 'Gaussian noise'])}. The noise was a "
         "first-order autoregression plus a slower or oscillating one, with a variance that could "
         f"change in time. Tests were averaged over {N_NOISES} settings of the noise{flexibility}, "
         "weighted by restricted likelihood"
+        f"{tempered * (events.dataset.sizes['time'] > MOST_TRUSTED)}"
         f"{', to which the control run contributed' * (attrs['control'] == 'noise')}."
-        f"{outliers * (attrs['step_days'] < 360)}"
+        f"{subannual * (attrs['step_days'] < 360)}"
     )
 
 
