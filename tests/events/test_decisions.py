@@ -101,6 +101,17 @@ def test_a_course_joins_an_event_in_its_rise_or_to_mend_its_decay(earlier, onset
     assert overlap(first, second, {first: 10, second: size}, 9, N) == joined
 
 
+@pytest.mark.parametrize(
+    ("onset", "size", "joined"), [(58, 30, True), (70, 30, False), (70, 2, True)]
+)
+def test_what_was_in_place_before_a_surer_and_large_course_is_no_part_of_it(onset, size, joined):
+    shelf, surer = (
+        Find(c, 0, 9, np.ones(1), np.ones(1))
+        for c in (Course(50, 3, 40, 5), Course(onset, 1, 0, 6))
+    )
+    assert overlap(surer, shelf, {shelf: 10, surer: size}, 9, N) == joined
+
+
 def test_one_or_two_steps_are_outliers_and_the_top_of_a_pulse_is_none():
     values = noise((N,)) + 30 * Course(150, 1, 0, 4).values(N)
     values[[0, 60, 61, 100]] += [9, -8, -9, 2000]

@@ -51,9 +51,13 @@ def _under_way(earlier: Find, later: Find, near: int, n_steps: int) -> float:
     return 0.0 if course.kind == "step" else float(course.values(n_steps)[onset - near // 3])
 
 
-def overlap(a: Find, b: Find, sizes: dict[Find, float], near: int, n_steps: int) -> bool:
-    """Whether one course begins while the other is in full course, or merely mends its decay."""
-    earlier, later = _in_order(a, b)
+def overlap(surer: Find, other: Find, sizes: dict[Find, float], near: int, n_steps: int) -> bool:
+    """Whether two courses rise together, or the later carries on the surer, or mends a decay.
+
+    What was in place well before the surer began is no part of it.
+    """
+    earlier, later = _in_order(surer, other)
     left = _under_way(earlier, later, near, n_steps)
     most = min(MOST_OF_REST * left, UNDER_WAY) * abs(sizes[earlier])
-    return bool(left > UNDER_WAY or abs(sizes[later]) < most)
+    carries_on = earlier is surer and left > UNDER_WAY
+    return bool(np.isinf(left) or carries_on or abs(sizes[later]) < most)
