@@ -62,7 +62,6 @@ def test_a_change_that_takes_three_years():
     assert steps_of(event, "onset_low") <= 200 <= steps_of(event, "onset_high")
 
 
-@pytest.mark.xfail(strict=True, reason="A rise that levels off fits as well, and takes 55 months.")
 def test_the_length_of_a_slow_rise():
     event = slow_rise()
     assert steps_of(event, "peak") - steps_of(event) == pytest.approx(36, rel=0.5)

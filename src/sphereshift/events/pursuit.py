@@ -12,7 +12,6 @@ import numpy as np
 
 from sphereshift.events.record.sample import WIDE_REGIONS
 from sphereshift.events.series.courses import UNDER_WAY, Course, tabulate
-from sphereshift.events.series.evidence import fine_weight
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Design, Regression, Trials
 from sphereshift.events.series.spread import left_over
@@ -20,6 +19,8 @@ from sphereshift.events.views.scanner import Find, Scanner, Source
 
 # One pursuit takes at most so many courses, and one for so many steps.
 MOST_COURSES, STEPS_PER_COURSE = 24, 20
+# It goes on while a course would stand out among this many at each onset, were the noise white.
+N_SHAPES = 3000
 # Two courses overlap if their product reaches this.
 OVERLAP = 0.2
 
@@ -76,7 +77,7 @@ class Pursuit:
         logs = [np.log(regression.rss[0, 0])]
         while len(sets) <= min(MOST_COURSES, design.dof // STEPS_PER_COURSE):
             course, trials = best(sets[-1])
-            if trials.log_p.item() > fine_weight(self.source.share, n):
+            if trials.log_p.item() > np.log(self.source.share / (N_SHAPES * n)):
                 break
             courses = [*sets[-1], course]
             overlaps = (tabulate(courses, n) * course.values(n)).max(axis=1) > OVERLAP

@@ -6,6 +6,7 @@ it. So courses that hide each other are judged together, and no level enters the
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ from sphereshift.events.series.profiles import recurs, with_fitted_profile
 from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate, log_sum
 from sphereshift.events.views.cleaned import CleanedView
-from sphereshift.events.views.scanner import CLOSE_SHARE, Find, Scanner, Source
+from sphereshift.events.views.scanner import CLOSE, CLOSE_SHARE, Find, Scanner, Source
 from sphereshift.events.views.seasons import SeasonView
 from sphereshift.events.views.view import PlainView
 
@@ -28,8 +29,8 @@ from sphereshift.events.views.view import PlainView
 SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 30
 # The search goes on for this many courses after the record last held this much evidence in all.
 LOOK_AHEAD, TELLING = 3, np.log(22)
-# A course with this much evidence is also fitted finely.
-PROMISING = 0.5
+# A course with this much evidence is fitted finely, also in series that give this share of it.
+PROMISING, FINE_SHARE = 0.5, np.log(0.03)
 
 
 class Search:
@@ -46,7 +47,8 @@ class Search:
     def scanners(self) -> list[Scanner]:
         """One for each view that the record has. The plain view is first.
 
-        The cleaned means take their weight from the domain's plain mean.
+        The cleaned means get a part of the domain's weight, which all regions give up alike: a long
+        event is itself variance that cleaning takes out, and must not cost the domain its weight.
         """
         sample, steps, others = self.sample, self.background.steps, []
         shares = sample.regions.shares()
@@ -60,7 +62,7 @@ class Search:
             shares *= 1 - share
         if not sample.blurred and len((cleaned := CleanedView(sample)).shares):
             others.insert(0, Scanner(cleaned, shares[0] * cleaned.shares))
-            shares[0] *= 1 - cleaned.shares.sum()
+            shares *= 1 - others[0].shares.sum() / shares.sum()
         return [Scanner(PlainView(sample), shares, [PlainView(c) for c in self.controls]), *others]
 
     @property
@@ -126,7 +128,9 @@ class Search:
         fit = not source.scanner.yearly and source.model.fit_to_test(source.columns(given), course)
         if not fit:
             return -np.inf
-        return fine_evidence(fit.regression, course, source.share, self.background.outliers)
+        return fine_evidence(
+            fit.regression, course, source.share, self.background.outliers, self.annual
+        )
 
     def _scans(self) -> dict[Source, Scan]:
         """The scans of the domain's mean, and of the series that the screens rank first."""
@@ -136,8 +140,8 @@ class Search:
             scans |= scanner.best_scans(self.finds, best, 2 * (scanner is self.plain))
         return scans
 
-    def _next(self, scans: Mapping[Source, Scan]) -> tuple[Find, list[Source]]:
-        """The course with the most evidence, and the series that give that evidence.
+    def _next(self, scans: Mapping[Source, Scan]) -> Find:
+        """The course with the most evidence.
 
         Cleaning distorts a large event, so a course is taken from a plain mean if those decide.
         """
@@ -149,32 +153,29 @@ class Search:
         source = sources[(plain if log_sum(plain) > DECISIVE else parts).argmax()]
         course = scans[source].best(*source.window(onset))
         course = source.scanner.view.in_record(source.row, course)
-        if log_evidence > PROMISING and not source.scanner.yearly:
-            tried, domain = {source: course}, Source(self.plain, 0)
-            if domain in scans and scans[domain].total > PROMISING:
-                tried[domain] = scans[domain].best()
-            fine = {s: self._refined(c, s, self.finds) for s, c in tried.items()}
-            gained = {s: self._fine_evidence(c, s, self.finds) for s, c in fine.items()}
-            if gained[best := max(gained, key=gained.__getitem__)] > log_evidence:
-                log_evidence, course, source = gained[best], fine[best], best
-            elif log_evidence > TELLING:
-                same = tried[source] == course
-                course = fine[source] if same else self._refined(course, source, self.finds)
-        elif log_evidence > TELLING:
-            course = self._refined(course, source, self.finds)
-        voters = [
-            s for s, part in zip(sources, parts, strict=True) if part > log_evidence + CLOSE_SHARE
-        ]
-        return self.placed(course, source, log_evidence), voters
+        if log_evidence > (TELLING if source.scanner.yearly else PROMISING):
+            refined, domain = self._refined(course, source, self.finds), Source(self.plain, 0)
+            tried = [(source, refined)]
+            if source != domain and domain in scans and scans[domain].total > PROMISING:
+                tried.append((domain, self._refined(scans[domain].best(), domain, self.finds)))
+            if not source.scanner.yearly and (finer := self._finer(tried, log_evidence)):
+                return finer
+            course = refined if log_evidence > TELLING else course
+        return self.placed(course, source, log_evidence)
 
-    def _better(self, pursuit: Pursuit, rival: Find) -> Find | None:
-        """The course from least squares, if it has more evidence than `rival`."""
+    def _finer(self, tried: Sequence[tuple[Source, Course]], least: float) -> Find | None:
+        """The best of some refined courses, if it has more than the `least` evidence."""
+        gained = [self._fine_evidence(course, source, self.finds) for source, course in tried]
+        source, course = tried[int(np.argmax(gained))]
+        return self.placed(course, source, max(gained)) if max(gained) > least else None
+
+    def _proposed(self, pursuit: Pursuit, rival: Find) -> Find:
+        """The course from least squares, there or in the domain's mean; or else a surer `rival`."""
         if (course := pursuit.one()) is None:
-            return None
-        course = self._refined(course, pursuit.source, self.finds)
-        evidence = self._fine_evidence(course, pursuit.source, self.finds)
-        better = evidence > max(rival.log_evidence, PROMISING)
-        return self.placed(course, pursuit.source, evidence) if better else None
+            return rival
+        sources = dict.fromkeys([pursuit.source, Source(self.plain, 0)])
+        tried = [(source, self._refined(course, source, self.finds)) for source in sources]
+        return self._finer(tried, max(rival.log_evidence, PROMISING)) or rival
 
     def _hiding(self, pursuit: Pursuit) -> list[Find]:
         """Courses from least squares, if a further one shows once they are fitted."""
@@ -190,14 +191,39 @@ class Search:
         return finds
 
     def _evidence(self, find: Find, given: Sequence[Find], voters: Sequence[Source]) -> float:
-        """The log evidence of some series near a find's onset, or that for its own fine shape."""
-        parts = [
-            source.evidence(scanned, find.course.onset)
+        """The log evidence of some series near a find's onset, each in the bank that gives more.
+
+        Fine courses are summed in the find's series, and in others if a p-value hangs on them.
+        """
+        own, onset = find.source, find.course.onset
+        parts = {
+            source: source.evidence(scanned, onset)
             for source in voters
             if (scanned := source.scanner.scan(source.row, given))
-        ]
-        fine = self._fine_evidence(find.course, find.source, given)
-        return max(fine, float(log_sum(np.array([-1e300, *parts]))))
+        }
+        parts[own] = max(parts.get(own, -1e300), self._fine_evidence(find.course, own, given))
+        total = log_sum(np.array(list(parts.values())))
+        if CLOSE[0] < total < CLOSE[1] and not own.scanner.yearly:
+            for source, part in parts.items():
+                if source != own and part > total + FINE_SHARE and not source.scanner.yearly:
+                    course = self._refined(find.course, source, given)
+                    if abs(course.onset - onset) <= self.near:
+                        parts[source] = max(part, self._fine_evidence(course, source, given))
+        return float(log_sum(np.array(list(parts.values()))))
+
+    def _weighed(self, find: Find, voters: Sequence[Source]) -> Find:
+        """A find with all of its evidence, if a p-value hangs on that."""
+        if not CLOSE[0] < find.log_evidence < CLOSE[1]:
+            return find
+        course, evidence = (
+            find.course,
+            max(find.log_evidence, self._evidence(find, self.finds, voters)),
+        )
+        if find.log_evidence <= TELLING < evidence:
+            return self.placed(
+                self._refined(course, find.source, self.finds), find.source, evidence
+            )
+        return replace(find, log_evidence=evidence)
 
     def _add(self, find: Find, telling: bool) -> None:
         self.finds.append(find)
@@ -208,15 +234,14 @@ class Search:
         """Add courses while any evidence is left, then put them in order and give them p-values."""
         idle, proposed, voters = 0, 0, {}
         while self.possible and idle < LOOK_AHEAD and (scans := self._scans()):
-            find, own = self._next(scans)
+            find = self._next(scans)
             if any(f.course == find.course and f.reaches[find.region] for f in self.finds):
                 break
             hiding = []
             # In annual means, a course fills too few steps to pass for noise.
             if not (idle or self.annual) and find.log_evidence < 2 * DECISIVE:
                 hiding = self._hiding(pursuit := Pursuit(self.plain, self.finds))
-                if not hiding and (better := self._better(pursuit, find)):
-                    find, own = better, [better.source]
+                find = find if hiding else self._proposed(pursuit, find)
             for each in hiding:
                 some = list(scans)[: len(scans) // len(hiding)]
                 voters[each] = list(dict.fromkeys([each.source, *some]))
@@ -226,9 +251,11 @@ class Search:
                 # The course that these hid comes next, and may be the only one that is needed.
                 proposed = len(self.finds) + 1
                 continue
+            least, onset = find.log_evidence + CLOSE_SHARE, find.course.onset
+            own = [source for source, each in scans.items() if source.evidence(each, onset) > least]
+            voters[find := self._weighed(find, own)] = own
             total = log_sum(np.array([each.total for each in scans.values()]))
             idle = 0 if max(find.log_evidence, total) > TELLING else idle + 1
-            voters[find] = own
             self._add(find, find.log_evidence > TELLING)
         if max((find.log_evidence for find in self.finds), default=0) > TELLING:
             self._review(voters, proposed)

@@ -10,9 +10,16 @@ from sphereshift.events.estimates.intervals import Profile
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.steps import Steps
 from sphereshift.events.search import Search
-from sphereshift.events.series.courses import FEWEST_STEPS, SHAPES, Bank, Course, build_bank
+from sphereshift.events.series.courses import (
+    FEWEST_STEPS,
+    LONGEST,
+    SHAPES,
+    Bank,
+    Course,
+    build_bank,
+)
 from sphereshift.events.series.evidence import Scan
-from sphereshift.events.series.refine import LONGEST, onsets_near, refine
+from sphereshift.events.series.refine import onsets_near, refine
 from sphereshift.events.series.regression import log_sum
 from sphereshift.events.views.scanner import LEAST_EVIDENCE, MOST_SCANS, Find, Source
 from sphereshift.reading.time.eras import calendar_year

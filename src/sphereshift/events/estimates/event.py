@@ -11,11 +11,11 @@ from sphereshift.events.estimates.intervals import Profile
 from sphereshift.events.estimates.rival import Rival, rival
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Sample, Series
-from sphereshift.events.series.courses import VISIBLE, Course, tabulate
+from sphereshift.events.series.courses import LONGEST, VISIBLE, Course, tabulate
 from sphereshift.events.series.evidence import NEAR
 from sphereshift.events.series.model import FEWEST_TO_MEASURE, Fit, Model, noises_for
 from sphereshift.events.series.profiles import recurs, with_fitted_profile
-from sphereshift.events.series.refine import LONGEST, onsets_near, refine_in
+from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate
 
 # An event has ended once less than this share of its peak is left.

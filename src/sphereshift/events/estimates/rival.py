@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphereshift.events.series.courses import Course, search_bank, tabulate
+from sphereshift.events.series.courses import LONGEST, Course, search_bank, tabulate
 from sphereshift.events.series.evidence import NEAR
-from sphereshift.events.series.refine import LONGEST, allowed, complexity, other_falls, suited
+from sphereshift.events.series.refine import allowed, complexity, other_falls, suited
 from sphereshift.events.series.regression import Regression
 
 # A rival is within this deviance. It begins at another time, or its share of the peak at the

@@ -27,6 +27,8 @@ SHAPES: tuple[tuple[Shape, ...], ...] = (
         *((1, 1, 0.7, 2), (1, 4, ABRUPT, 1), (1, 0, LASTING, 5), (3, 0, LASTING, 3)),
     ),
 )
+# The longest rise, hold and fall, in steps: (below a year, a year or more). Longer is two steps.
+LONGEST = (60, 12)
 # An event needs this many steps before it, and this many of its own.
 STEPS_BEFORE, FEWEST_STEPS = (3, 2), (3, 1)
 

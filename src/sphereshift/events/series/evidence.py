@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sphereshift.events.series.courses import LASTING, Bank, Course, tabulate
+from sphereshift.events.series.fine import fine_weight
 from sphereshift.events.series.noises import white_noises
 from sphereshift.events.series.regression import Design, Regression, log_sum, softmax
 
@@ -18,9 +19,6 @@ from sphereshift.events.series.regression import Design, Regression, log_sum, so
 MARGIN = 1.1
 # Candidates that begin within this many steps speak for one event: (below a year, a year or more).
 NEAR = (9, 3)
-# In a smooth series, a large event may fit no course of the bank. So the best one is also fitted
-# finely, and then counts as one of this many.
-N_FINE_SHAPES = 3000
 # Below this evidence, the noises that suit the best candidate are not sought.
 WORTH_A_SECOND_SCAN = 1.0
 DECISIVE = 10.0
@@ -98,24 +96,21 @@ def scan(regression: Regression, bank: Bank, share: float, outliers: int) -> Sca
     return result
 
 
-def fine_weight(share: float, n_steps: int) -> float:
-    """The log weight of a finely fitted course: one of `N_FINE_SHAPES` at each onset."""
-    return float(np.log(share / (N_FINE_SHAPES * n_steps)))
-
-
-def fine_evidence(regression: Regression, course: Course, share: float, outliers: int) -> float:
-    """The log of w / p for a finely fitted course."""
+def fine_evidence(
+    regression: Regression, course: Course, share: float, outliers: int, annual: bool
+) -> float:
+    """The log of the sum of w / p over the fine courses around a refined one."""
     n = regression.series.shape[1]
-    values, weight = tabulate([course], n), fine_weight(share, n)
-    trial = regression.trials(values)
-    evidence = weight - trial.log_p.item()
+    trial = regression.trials(values := tabulate([course], n))
     suited = softmax(trial.log_weights[0, 0])
+    thinned = regression.thinned(regression.weights[0] + suited)
+    weight = np.log(share) + fine_weight(thinned, course, annual)
+    evidence = float(weight - trial.log_p.item())
     if outliers and evidence > 0:
         white = min(each.trials(values).log_p.item() for each in _as_white(regression, suited))
         evidence = min(evidence, weight - white + WHITE_SLACK)
     if evidence < 0 or not _doubtful(np.array(course.onset), np.array(course.fall), n, outliers):
         return evidence
-    thinned = regression.thinned(regression.weights[0] + suited)
     given = weight - _without_outlier(thinned, course).trials(values).log_p.item()
     return _beyond_outlier(evidence, given)
 

@@ -9,6 +9,7 @@ from sphereshift.events.series.courses import (
     ABRUPT,
     FEWEST_STEPS,
     LASTING,
+    LONGEST,
     STEPS_BEFORE,
     Course,
     tabulate,
@@ -19,8 +20,6 @@ from sphereshift.events.series.regression import Regression, softmax
 
 # The deviance that each part of a course must save: more where there is more to choose from.
 RISE_COST, FALL_COST, HOLD_COST, FORM_COST = 2.0, 4.0, 6.0, 1.0
-# The longest rise, hold and fall, in steps: (below a year, a year or more). Longer is two steps.
-LONGEST = (60, 12)
 MOST_ROUNDS = 8
 _SHIFTS = np.array([-6, -3, -2, -1, 0, 1, 2, 3, 6])
 _FACTORS = (0.3, 0.6, 0.85, 0.97, 1, 1.03, 1.2, 1.6, 3)

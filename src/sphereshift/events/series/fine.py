@@ -1,0 +1,74 @@
+"""The fine courses: a second bank, too large to scan, that is summed around one of its members.
+
+In a smooth series a large event may fit no course of the first bank. A fine course has any onset,
+rise and ending, and its weight is the product of theirs. Lengths are log-uniform, and forms are
+equally likely.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from sphereshift.events.series.courses import ABRUPT, LASTING, LONGEST, Course, tabulate
+from sphereshift.events.series.regression import Regression
+
+# The weight of no ending; and of the others, that of no top.
+LASTING_WEIGHT, PEAKED_WEIGHT = 1 / 3, 1 / 2
+# Falls are this factor apart, from the shortest on. One more is abrupt.
+FALL_FACTOR, SHORTEST_FALL = np.sqrt(2), 0.5
+N_FORMS = 3
+_AROUND = range(-3, 4)
+
+
+def _length_weight(length: int, stride: int, longest: int) -> float:
+    """The weight of `stride` lengths from this one on."""
+    return float(np.log(min(length + stride, longest + 1) / length) / np.log(longest + 1))
+
+
+def rises_near(course: Course, n_steps: int, longest: int) -> dict[Course, float]:
+    """Courses with a nearby onset and peak, and the weights of those."""
+    stride = max(1, course.rise // 4)
+    weights: dict[Course, float] = {}
+    for shift, later, form in product(_AROUND, _AROUND, range(N_FORMS)):
+        onset, rise = course.onset + shift * stride, course.rise + (later - shift) * stride
+        if 0 < onset < n_steps and 1 <= rise <= longest:
+            hold = max(0, course.hold - later * stride) if course.hold else 0
+            fall = (
+                course.fall if course.hold else max(course.fall - later * stride, course.fall / 2)
+            )
+            other = Course(onset, rise, hold, fall, form * (rise > 1), course.fall_form)
+            weight = stride / n_steps * _length_weight(rise, stride, longest) / N_FORMS
+            weights[other] = weights.get(other, 0) + weight
+    return weights
+
+
+def endings_near(course: Course, longest: int) -> dict[Course, float]:
+    """Courses with the same rise that last, or have a nearby top and fall; with their weights."""
+    weights = {course._replace(hold=0, fall=LASTING, fall_form=0): LASTING_WEIGHT}
+    n_falls = 2 + int(np.log(longest / SHORTEST_FALL) / np.log(FALL_FACTOR))
+    middle = np.clip(course.fall, SHORTEST_FALL, longest)
+    falls = [f for k in _AROUND if SHORTEST_FALL <= (f := middle * FALL_FACTOR**k) <= longest]
+    ends = dict.fromkeys(product(falls, range(N_FORMS)), 1 / N_FORMS) | {(ABRUPT, 0): 1}
+    stride = max(1, int(middle) // 6)
+    holds = {0: PEAKED_WEIGHT} | {
+        hold: (1 - PEAKED_WEIGHT) * _length_weight(hold, stride, longest)
+        for hold in range(1, longest + 1, stride)
+        if abs(hold - course.hold) <= 3 * stride
+    }
+    for (hold, held), ((fall, form), share) in product(holds.items(), ends.items()):
+        other = course._replace(hold=hold, fall=float(fall), fall_form=form)
+        weights[other] = (1 - LASTING_WEIGHT) * held * share / n_falls
+    return weights
+
+
+def fine_weight(regression: Regression, course: Course, annual: bool) -> float:
+    """The log weight that a course gathers from the fine courses around it.
+
+    Each gives its own, times the course's p-value over its own if that is larger. Rises and endings
+    are varied apart.
+    """
+    n, longest, total = regression.series.shape[1], LONGEST[annual], 0.0
+    for near in (rises_near(course, n, longest), endings_near(course, longest)):
+        own, *others = regression.trials(tabulate([course, *near], n)).log_p[:, 0]
+        total += np.log(np.exp(np.minimum(own - others, 0)) @ list(near.values()) + 1e-300)
+    return float(total)
