@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from sphereshift.events.series.courses import ABRUPT, LASTING, LONGEST, Course, tabulate
-from sphereshift.events.series.regression import Regression
+from sphereshift.events.series.regression import Regression, log_sum
 
 # The weight of no ending; and of the others, that of no top.
 LASTING_WEIGHT, PEAKED_WEIGHT = 1 / 3, 1 / 2
@@ -64,11 +64,15 @@ def endings_near(course: Course, longest: int) -> dict[Course, float]:
 def fine_weight(regression: Regression, course: Course, annual: bool) -> float:
     """The log weight that a course gathers from the fine courses around it.
 
-    Each gives its own, times the course's p-value over its own if that is larger. Rises and endings
-    are varied apart.
+    Each gives its own, times the course's p-value over its own. The double sum is taken as that
+    over the rises times that over the best rise's endings, which tends to fall short of it.
     """
-    n, longest, total = regression.series.shape[1], LONGEST[annual], 0.0
-    for near in (rises_near(course, n, longest), endings_near(course, longest)):
-        own, *others = regression.trials(tabulate([course, *near], n)).log_p[:, 0]
-        total += np.log(np.exp(np.minimum(own - others, 0)) @ list(near.values()) + 1e-300)
-    return float(total)
+    n, longest = regression.series.shape[1], LONGEST[annual]
+
+    def gathered(middle: Course, near: dict[Course, float]) -> tuple[float, Course]:
+        logs = regression.trials(tabulate([middle, *near], n)).log_p[:, 0]
+        total = log_sum(np.log(list(near.values())) + logs[0] - logs[1:])
+        return float(total), list(near)[logs[1:].argmin()]
+
+    of_rises, best = gathered(course, rises_near(course, n, longest))
+    return of_rises + gathered(best, endings_near(best, longest))[0]
