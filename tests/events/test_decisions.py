@@ -1,6 +1,6 @@
 """The parts of the search that decide, each by itself."""
 
-from itertools import accumulate
+from itertools import accumulate, product
 
 import numpy as np
 import pytest
@@ -8,7 +8,9 @@ from events.planted import course, noise, series
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
+from scipy.special import logsumexp
 
 from sphereshift import find_events
 from sphereshift.events.estimates.intervals import selection_reach
@@ -16,14 +18,15 @@ from sphereshift.events.grouping import overlap
 from sphereshift.events.record.network import level_errors, shared_series
 from sphereshift.events.record.regions import build_regions
 from sphereshift.events.record.runs import without_floors
-from sphereshift.events.record.scale import choose_power, lacking_noise
+from sphereshift.events.record.scale import choose_power, lacking_noise, log_likelihood, rooted
 from sphereshift.events.search import Find, pooled
 from sphereshift.events.series import noises, regression
-from sphereshift.events.series.courses import ABRUPT, Course, search_bank
-from sphereshift.events.series.evidence import MARGIN, p_value, scan
+from sphereshift.events.series.courses import ABRUPT, Course, search_bank, tabulate
+from sphereshift.events.series.evidence import MARGIN, fine_evidence, p_value, scan
+from sphereshift.events.series.fine import endings_near, rises_near
 from sphereshift.events.series.noises import MONTHLY, prior_noises
 from sphereshift.events.series.profiles import recurs
-from sphereshift.events.series.refine import refine
+from sphereshift.events.series.refine import refine, suited
 from sphereshift.events.series.regression import Design, Regression
 from sphereshift.events.series.spread import common_spread, judge_spread
 from sphereshift.study.event_validation.fields import grid
@@ -57,6 +60,27 @@ def test_all_weights_sum_to_one(annual, monkeypatch):
     assert regions.tiling.shape[0] <= 40
     np.testing.assert_allclose(regions.averaging.sum(axis=1), 1)
     assert regions.shares().sum() * search_bank(N, annual).weights.sum() == pytest.approx(1)
+
+
+@settings(derandomize=True)
+@given(st.integers(3, N - 3), st.integers(1, 60), st.integers(0, 60), st.floats(0.01, 70))
+def test_the_fine_courses_around_any_have_no_more_than_their_weight(onset, rise, hold, fall):
+    middle = Course(onset, rise, hold, fall if fall <= 60 else np.inf)
+    assert 0 < sum(rises_near(middle, N, 60).values()) <= 7 * max(1, rise // 4) / N
+    assert 1 / 3 < sum(endings_near(middle, 60).values()) <= 1
+
+
+@pytest.mark.parametrize("size", [7, 10])
+def test_the_fine_evidence_is_near_the_sum_over_all_fine_courses(size):
+    truth = Course(100, 6, 0, 10, 2, 1)
+    regression = regression_of(noise((N,), 0.8) + size * truth.values(N))
+    best = refine(regression, truth, range(90, 110), 60)
+    thinned, total = suited(regression, best), []
+    for onset, rise, form in product(range(95, 106), range(2, 13), range(3)):
+        endings = endings_near(best._replace(onset=onset, rise=rise, rise_form=form), 60)
+        weights = np.array(list(endings.values())) * np.log1p(1 / rise) / np.log(61) / 3 / N
+        total += list(np.log(weights) - thinned.trials(tabulate(list(endings), N)).log_p[:, 0])
+    assert -1.5 < fine_evidence(regression, best, 1, 0, False) - logsumexp(total) < 0.5
 
 
 def test_what_an_outlier_explains_is_no_evidence():
@@ -153,16 +177,37 @@ def test_only_a_course_of_two_years_or_one_under_way_has_seasons(onset, hold, se
 
 def test_rain_is_searched_as_a_root_and_large_pulses_ask_for_none():
     white = noise((N, 4)).T
-    assert 0 < choose_power(np.maximum(white + 0.5, 0) ** 2, COLUMNS) < 1
-    assert -1 < choose_power(100 - np.exp(white), COLUMNS) < 0
+    assert 0 < choose_power(np.maximum(white + 0.5, 0) ** 2, COLUMNS, SEASON) < 1
+    assert -1 < choose_power(100 - np.exp(white), COLUMNS, SEASON) < 0
     pulses = sum(course("pulse", N, onset, 4) for onset in (40, 110, 190))
-    assert choose_power(white + 30 * pulses, COLUMNS) == 1
+    assert choose_power(white + 30 * pulses, COLUMNS, SEASON, [pulses]) == 1
+    events = find_events(series(white[0] + 30 * pulses))
+    assert events.attrs["search_power"] == 1 and events.sizes["event"] == 3
 
 
-def test_a_persistent_amount_whose_spread_grows_with_it_is_searched_as_a_root():
-    rows = noise((N, 20), 0.85).T
-    assert sum(0 < choose_power(np.exp(0.7 * row[None]), COLUMNS) < 1 for row in rows) >= 18
-    assert sum(choose_power(row[None], COLUMNS) == 1 for row in rows) >= 19
+@pytest.mark.parametrize("swing", [0, 1])
+def test_a_persistent_amount_whose_spread_grows_with_it_is_searched_as_a_root(swing):
+    cycle = swing * np.cos(SEASON * np.pi / 6)
+    for row in noise((N, 20), 0.85).T[:, None]:
+        assert 0 < choose_power(np.exp(0.7 * row + cycle), COLUMNS, SEASON) < 1
+        assert choose_power(row + cycle, COLUMNS, SEASON) == 1
+
+
+def test_a_cold_season_that_varies_more_asks_for_no_root():
+    winter = np.cos(SEASON * np.pi / 6)
+    assert choose_power(noise((N, 4), 0.3).T * (2 + winter) - 8 * winter, COLUMNS, SEASON) == 1
+
+
+@pytest.mark.parametrize("power", [1, 1 / 2, -1 / 4])
+def test_the_likelihood_of_a_root_is_the_density_of_the_values(power):
+    rows = np.exp(noise((N,), 0.5))[None]
+    left = (root := rooted(rows, power)[0]) - np.linalg.lstsq(COLUMNS.T, root)[0] @ COLUMNS
+    shocks = left[1:] - left[1:] @ left[:-1] / (left @ left) * left[:-1]
+    scales = np.array([np.abs(shocks[SEASON[1:] == season]).mean() for season in SEASON[1:]])
+    slopes = CubicSpline(np.sort(rows[0]), np.sort(root))(rows[0, 1:], 1)
+    density = np.mean(stats.laplace.logpdf(shocks, 0, scales) + np.log(slopes))
+    expected = density + np.log(2 * np.e)
+    assert log_likelihood(rows, power, COLUMNS, SEASON) == pytest.approx(expected, abs=0.01)
 
 
 def test_only_a_series_without_noise_is_given_some():
@@ -170,6 +215,7 @@ def test_only_a_series_without_noise_is_given_some():
     lacking = lacking_noise(np.array([pulse, pulse + 3 * noise((N,))]), COLUMNS)
     assert lacking[0] > 0 == lacking[1]
     assert lacking_noise(pulse[None], COLUMNS[-1:]).item() == pytest.approx(0.95, abs=0.05)
+    assert lacking_noise(100 * Course(200, 4, 0, 3).values(N)[None], COLUMNS).item() > 0.8
 
 
 def test_a_noiseless_series_is_measured_by_least_squares():

@@ -75,7 +75,8 @@ class Sample:
         columns, annual = self.background.plain_columns, self.background.steps.annual
         # In annual means, skewness is the mark of events unless the values are amounts near 0.
         amounts = not annual or 0 <= np.nanmin(self.tiles) <= np.nanmean(self.tiles) / 2
-        result = self.rooted(choose_power(self.tiles, columns, events)) if amounts else self
+        season = self.background.steps.season
+        result = self.rooted(choose_power(self.tiles, columns, season, events)) if amounts else self
         probes = np.unique(np.arange(N_POOLED) * len(self.tiles) // N_POOLED)
         if (
             len(columns) * 2 > self.tiles.shape[1]

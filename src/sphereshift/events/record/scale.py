@@ -6,13 +6,13 @@ import numpy as np
 
 from sphereshift.events.series.spread import left_over
 
-POWERS = np.array([1 / 2, 1 / 3, 1 / 5])
-# A root is taken if it halves the shocks' skewness, or the growth of the spread with the level.
-# Each must reach the first number, and the second over the root of the number of values.
-SKEWED, GROWING = (0.15, 3.5), (0.4, 5.0)
-# Skewness is judged between this quantile and its mirror image. A turn counts with at most this
-# many times the median one.
-TAIL, LARGEST_TURN = 0.05, 4.0
+POWERS = (1 / 2, 1 / 4, 1 / 20, -1 / 2, -1 / 4, -1 / 20)
+# The bound of an amount lies this share of the mean distance beyond its most extreme value.
+OFFSET = 0.1
+# A root must raise the log likelihood by this much for each value, and by this much in all.
+LEAST_GAIN = (0.05, 6.0)
+# No season's shocks count as smaller than this share of the mean.
+LEAST_SCALE = 0.1
 N_PROBES = 64
 # The least noise, as a share of a row's largest departure.
 LEAST_NOISE = 0.01
@@ -20,22 +20,39 @@ LEAST_NOISE = 0.01
 SMOOTH = 0.2
 
 
-def rooted(values: np.ndarray, power: float) -> np.ndarray:
-    """A root of each row's distance from its least value, or if negative from its greatest."""
-    if power == 1:
-        return values
+def _distances(values: np.ndarray, power: float) -> np.ndarray:
     turned = values if power > 0 else -values
-    result = (turned - np.fmin.reduce(turned, axis=1, keepdims=True)) ** abs(power)
-    return result if power > 0 else -result
+    above = turned - np.fmin.reduce(turned, axis=1, keepdims=True)
+    seen = np.maximum(np.isfinite(above).sum(axis=1, keepdims=True), 1)
+    return above + OFFSET * np.nansum(above, axis=1, keepdims=True) / seen
+
+
+def rooted(values: np.ndarray, power: float) -> np.ndarray:
+    """A root of each row's distance from its lower bound, or if negative from its upper one."""
+    return values if power == 1 else np.sign(power) * _distances(values, power) ** abs(power)
+
+
+def log_likelihood(
+    rows: np.ndarray, power: float, columns: np.ndarray, season: np.ndarray
+) -> float:
+    """That of Box and Cox (1964) for each value, up to a constant, if a root is an AR(1).
+
+    Its shocks are Laplacian, so that outliers count little, with a scale for each row and season.
+    """
+    left = left_over(rooted(rows, power), columns)
+    rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / np.nansum(left**2, axis=1)
+    shocks = np.abs(left[:, 1:] - rho[:, None] * left[:, :-1])
+    seen, within = np.isfinite(shocks), np.eye(season.max() + 1)[season[1:]]
+    scales = np.nan_to_num(shocks) @ within / np.maximum(seen @ within, 1)
+    scales = np.maximum(scales, LEAST_SCALE * scales.mean(axis=1, keepdims=True))
+    slopes = abs(power) * _distances(rows, power)[:, 1:] ** (abs(power) - 1)
+    return float(np.mean(np.log(slopes[seen] / scales[:, season[1:]][seen])))
 
 
 def choose_power(
-    values: np.ndarray, columns: np.ndarray, events: Sequence[np.ndarray] = ()
+    values: np.ndarray, columns: np.ndarray, season: np.ndarray, events: Sequence[np.ndarray] = ()
 ) -> float:
-    """The power for `rooted` under which rows (row, step) are nearest Gaussian about `columns`.
-
-    A flaw does not count if the courses of `events` explain it.
-    """
+    """The likeliest power for `rooted`, for rows (row, step) about `columns` and `events`."""
     fitted = np.vstack([columns, *events])
     probes = values[np.unique(np.arange(N_PROBES) * len(values) // N_PROBES)].astype(float)
     probes = probes[np.isfinite(probes).sum(axis=1) >= 2 * len(fitted) + 10]
@@ -43,53 +60,21 @@ def choose_power(
     probes = probes[largest > 1e-6 * np.nanmax(np.abs(probes), axis=1)]
     if not (count := np.isfinite(np.diff(probes)).sum()):
         return 1.0
-
-    def of_shocks(rows: np.ndarray, regressors: np.ndarray) -> float:
-        left = left_over(rows, regressors)
-        rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / (np.nansum(left**2, axis=1) + 1e-300)
-        return _skewness(left[:, 1:] - rho[:, None] * left[:, :-1], left)
-
-    def of_spread(rows: np.ndarray, regressors: np.ndarray) -> float:
-        return _growth(left_over(rows, regressors), left_over(rows, columns))
-
     # A smooth record without noise has none to mend. Rare showers seem noiseless, but are rough.
-    left = left_over(probes, columns)
-    smooth = np.nansum(np.diff(left) ** 2, axis=1) < SMOOTH * np.nansum(left**2, axis=1)
-    if np.mean(smooth & (lacking_noise(probes, columns) > 0)) >= 0.5:
+    if np.mean(_smooth(left_over(probes, columns)) & (lacking_noise(probes, columns) > 0)) >= 0.5:
         return 1.0
-    # Events would hide a growth of the spread.
-    for flaw, (least, score), base in ((of_shocks, SKEWED, fitted), (of_spread, GROWING, columns)):
-        # Sharp rises and slow falls skew the shocks alone, and no root mends that.
-        side = np.sign(_skewness(left := left_over(probes, base), left))
-        plain = side * flaw(probes, base)
-        if plain >= max(least, score / np.sqrt(count)) and side * flaw(probes, fitted) > plain / 2:
-            rest, power = min((abs(flaw(rooted(probes, p), base)), p) for p in side * POWERS)
-            if rest < plain / 2:
-                return float(power)
-    return 1.0
+    logs = {power: log_likelihood(probes, power, fitted, season) for power in (1.0, *POWERS)}
+    logs[1.0] += max(LEAST_GAIN[0], LEAST_GAIN[1] / count)
+    return max(logs, key=logs.__getitem__)
 
 
-def _skewness(rows: np.ndarray, left: np.ndarray) -> float:
-    """That of all rows together, each in the units of its residuals `left`."""
-    scaled = rows / (np.nanmean(np.abs(left), axis=1, keepdims=True) + 1e-300)
-    low, middle, high = np.nanquantile(scaled, [TAIL, 0.5, 1 - TAIL])
-    return (low + high - 2 * middle) / (high - low + 1e-300)
+def _smooth(left: np.ndarray) -> np.ndarray:
+    return np.nansum(np.diff(left) ** 2, axis=1) < SMOOTH * np.nansum(left**2, axis=1)
 
 
-def _growth(left: np.ndarray, anomalies: np.ndarray) -> float:
-    """The log of how much rougher `left` is in the top third of the `anomalies` than in the lowest.
-
-    A persistent amount that varies by factors shows this, even where its shocks are not skewed.
-    """
-    levels = anomalies[:, :-2] + anomalies[:, 1:-1] + anomalies[:, 2:]
-    usable = np.isfinite(levels).any(axis=1)
-    least = LEAST_NOISE * np.nanmax(np.abs(anomalies), axis=1, keepdims=True)
-    levels, turns = levels[usable], np.maximum(np.abs(np.diff(left, 2)), least)[usable]
-    if not len(turns):
-        return 0.0
-    turns = np.minimum(turns / np.nanmedian(turns, axis=1, keepdims=True), LARGEST_TURN)
-    low, high = np.nanquantile(levels, [1 / 3, 2 / 3], axis=1, keepdims=True)
-    return float(np.log(turns[levels >= high].mean() / turns[levels <= low].mean()))
+def _usual_change(rows: np.ndarray) -> np.ndarray:
+    changes = np.abs(np.diff(rows))
+    return np.sort(changes, axis=1)[np.arange(len(rows)), np.isfinite(changes).sum(axis=1) // 2]
 
 
 def lacking_noise(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -99,7 +84,9 @@ def lacking_noise(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     and every joint of the interpolation would be a further event.
     """
     left = left_over(rows, columns)
-    changes = np.abs(np.diff(left))
-    usual = np.sort(changes, axis=1)[np.arange(len(rows)), np.isfinite(changes).sum(axis=1) // 2]
+    usual = _usual_change(left)
+    # A large event leaves its mark in the seasons' means, and so roughens a smooth row's residuals.
+    smooth = _smooth(left)
+    usual[smooth] = np.minimum(usual[smooth], _usual_change(rows[smooth]))
     least = LEAST_NOISE * np.fmax.reduce(np.abs(left), axis=1)
     return np.sqrt(np.fmax(least**2 - usual**2, 0))

@@ -81,8 +81,10 @@ def noise(kind: str, n_years: int, per_year: int, rng: np.random.Generator) -> n
     elif kind == "rain":
         wet = 0.6 * np.cos(2 * np.pi * years) * np.sign(latitude) * (per_year > 1)
         values = np.maximum(_persist(white(), 0.2) + wet + 0.3, 0) ** 2 / 1.8
-    elif kind == "lognormal":
-        values = np.exp(0.7 * _persist(white(), 0.8))
+    elif kind in ("lognormal", "river"):
+        values = np.exp(
+            0.7 * _persist(white(), 0.8) + (kind == "river") * np.cos(2 * np.pi * years)
+        )
     elif kind == "warming":
         values = _persist(white(), 0.4) + 5 * (1 + np.sin(latitude) ** 2) * _warming(
             years.clip(0), rng

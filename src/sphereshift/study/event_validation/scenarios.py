@@ -13,13 +13,14 @@ NOISES = {
     "heavy": "t(4)",
     "rain": "Rain-like",
     "lognormal": "Persistent and log-normal",
+    "river": "Log-normal with a wet season",
     "warming": "Curved warming",
     "fading": "A spread that shrinks to a third",
     "gappy": "Gaps, and places that come and go",
     "driven": "A covariate with pulses of its own",
 }
 # The others are not Gaussian once their regressors and their spread are known.
-GAUSSIAN = tuple(noise for noise in NOISES if noise not in ("heavy", "rain", "lognormal"))
+GAUSSIAN = tuple(noise for noise in NOISES if noise not in ("heavy", "rain", "lognormal", "river"))
 # Each record's words, years and steps in a year.
 RECORDS = {
     "10y": ("10 years of months", 10, 12),
@@ -66,7 +67,7 @@ SCENARIOS = {
         f"{noise}_{record}": Scenario(noise, record)
         for noise in NOISES
         for record in ("10y", "40y", "annual", "series", "yearly")
-        if RECORDS[record][2] > 1 or noise not in ("winter", "heavy", "rain", "lognormal")
+        if RECORDS[record][2] > 1 or (noise in GAUSSIAN and noise != "winter")
     },
     **{
         f"{noise}_{record}": Scenario(noise, record)
