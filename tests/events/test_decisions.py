@@ -177,10 +177,10 @@ def test_only_a_course_of_two_years_or_one_under_way_has_seasons(onset, hold, se
 
 def test_rain_is_searched_as_a_root_and_large_pulses_ask_for_none():
     white = noise((N, 4)).T
-    assert 0 < choose_power(np.maximum(white + 0.5, 0) ** 2, COLUMNS, SEASON) < 1
-    assert -1 < choose_power(100 - np.exp(white), COLUMNS, SEASON) < 0
+    assert 0 < choose_power(np.maximum(white + 0.5, 0) ** 2, COLUMNS, SEASON, N) < 1
+    assert -1 < choose_power(100 - np.exp(white), COLUMNS, SEASON, N) < 0
     pulses = sum(course("pulse", N, onset, 4) for onset in (40, 110, 190))
-    assert choose_power(white + 30 * pulses, COLUMNS, SEASON, [pulses]) == 1
+    assert choose_power(white + 30 * pulses, COLUMNS, SEASON, N, [pulses]) == 1
     events = find_events(series(white[0] + 30 * pulses))
     assert events.attrs["search_power"] == 1 and events.sizes["event"] == 3
 
@@ -189,13 +189,18 @@ def test_rain_is_searched_as_a_root_and_large_pulses_ask_for_none():
 def test_a_persistent_amount_whose_spread_grows_with_it_is_searched_as_a_root(swing):
     cycle = swing * np.cos(SEASON * np.pi / 6)
     for row in noise((N, 20), 0.85).T[:, None]:
-        assert 0 < choose_power(np.exp(0.7 * row + cycle), COLUMNS, SEASON) < 1
-        assert choose_power(row + cycle, COLUMNS, SEASON) == 1
+        assert 0 < choose_power(np.exp(0.7 * row + cycle), COLUMNS, SEASON, N) < 1
+        assert choose_power(row + cycle, COLUMNS, SEASON, N) == 1
+
+
+@pytest.mark.parametrize("size", [30, -100, 2000, 1e9])
+def test_a_wild_value_asks_for_no_root(size):
+    assert choose_power(noise((N, 1), 0.5).T + size * (np.arange(N) == 70), COLUMNS, SEASON, N) == 1
 
 
 def test_a_cold_season_that_varies_more_asks_for_no_root():
     winter = np.cos(SEASON * np.pi / 6)
-    assert choose_power(noise((N, 4), 0.3).T * (2 + winter) - 8 * winter, COLUMNS, SEASON) == 1
+    assert choose_power(noise((N, 4), 0.3).T * (2 + winter) - 8 * winter, COLUMNS, SEASON, N) == 1
 
 
 @pytest.mark.parametrize("power", [1, 1 / 2, -1 / 4])

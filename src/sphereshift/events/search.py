@@ -215,14 +215,10 @@ class Search:
         """A find with all of its evidence, if a p-value hangs on that."""
         if not CLOSE[0] < find.log_evidence < CLOSE[1]:
             return find
-        course, evidence = (
-            find.course,
-            max(find.log_evidence, self._evidence(find, self.finds, voters)),
-        )
+        evidence = max(find.log_evidence, self._evidence(find, self.finds, voters))
         if find.log_evidence <= TELLING < evidence:
-            return self.placed(
-                self._refined(course, find.source, self.finds), find.source, evidence
-            )
+            course = self._refined(find.course, find.source, self.finds)
+            return self.placed(course, find.source, evidence)
         return replace(find, log_evidence=evidence)
 
     def _add(self, find: Find, telling: bool) -> None:

@@ -75,8 +75,8 @@ class Sample:
         columns, annual = self.background.plain_columns, self.background.steps.annual
         # In annual means, skewness is the mark of events unless the values are amounts near 0.
         amounts = not annual or 0 <= np.nanmin(self.tiles) <= np.nanmean(self.tiles) / 2
-        season = self.background.steps.season
-        result = self.rooted(choose_power(self.tiles, columns, season, events)) if amounts else self
+        model = columns, self.background.steps.season, self.background.outliers
+        result = self.rooted(choose_power(self.tiles, *model, events)) if amounts else self
         probes = np.unique(np.arange(N_POOLED) * len(self.tiles) // N_POOLED)
         if (
             len(columns) * 2 > self.tiles.shape[1]

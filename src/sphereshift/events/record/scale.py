@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sphereshift.events.series.spread import left_over
+from sphereshift.events.series.spread import judge_spread, left_over
 
 POWERS = (1 / 2, 1 / 4, 1 / 20, -1 / 2, -1 / 4, -1 / 20)
 # The bound of an amount lies this share of the mean distance beyond its most extreme value.
@@ -37,7 +37,7 @@ def log_likelihood(
 ) -> float:
     """That of Box and Cox (1964) for each value, up to a constant, if a root is an AR(1).
 
-    Its shocks are Laplacian, so that outliers count little, with a scale for each row and season.
+    Its shocks are Laplacian, which suits heavy tails, with a scale for each row and season.
     """
     left = left_over(rooted(rows, power), columns)
     rho = np.nansum(left[:, 1:] * left[:, :-1], axis=1) / np.nansum(left**2, axis=1)
@@ -50,22 +50,36 @@ def log_likelihood(
 
 
 def choose_power(
-    values: np.ndarray, columns: np.ndarray, season: np.ndarray, events: Sequence[np.ndarray] = ()
+    values: np.ndarray,
+    columns: np.ndarray,
+    season: np.ndarray,
+    outliers: int,
+    events: Sequence[np.ndarray] = (),
 ) -> float:
-    """The likeliest power for `rooted`, for rows (row, step) about `columns` and `events`."""
+    """The likeliest power for `rooted`, for rows (row, step) about `columns` and `events`.
+
+    The first `outliers` steps can be outliers, and are then left out.
+    """
     fitted = np.vstack([columns, *events])
     probes = values[np.unique(np.arange(N_PROBES) * len(values) // N_PROBES)].astype(float)
-    probes = probes[np.isfinite(probes).sum(axis=1) >= 2 * len(fitted) + 10]
-    largest = np.nanmax(np.abs(left_over(probes, fitted)), axis=1)
-    probes = probes[largest > 1e-6 * np.nanmax(np.abs(probes), axis=1)]
-    if not (count := np.isfinite(np.diff(probes)).sum()):
+    if not len(probes := _telling(probes, fitted)):
         return 1.0
     # A smooth record without noise has none to mend. Rare showers seem noiseless, but are rough.
     if np.mean(_smooth(left_over(probes, columns)) & (lacking_noise(probes, columns) > 0)) >= 0.5:
         return 1.0
+    probes[judge_spread(probes, fitted, season, outliers).excess != 0] = np.nan
+    if not (count := np.isfinite(np.diff(probes := _telling(probes, fitted))).sum()):
+        return 1.0
     logs = {power: log_likelihood(probes, power, fitted, season) for power in (1.0, *POWERS)}
     logs[1.0] += max(LEAST_GAIN[0], LEAST_GAIN[1] / count)
     return max(logs, key=logs.__getitem__)
+
+
+def _telling(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Those with enough values, which `columns` do not fit exactly."""
+    rows = rows[np.isfinite(rows).sum(axis=1) >= 2 * len(columns) + 10]
+    largest = np.nanmax(np.abs(left_over(rows, columns)), axis=1)
+    return rows[largest > 1e-6 * np.nanmax(np.abs(rows), axis=1)]
 
 
 def _smooth(left: np.ndarray) -> np.ndarray:
