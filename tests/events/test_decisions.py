@@ -66,8 +66,8 @@ def test_all_weights_sum_to_one(annual, monkeypatch):
 @given(st.integers(3, N - 3), st.integers(1, 60), st.integers(0, 60), st.floats(0.01, 70))
 def test_the_fine_courses_around_any_have_no_more_than_their_weight(onset, rise, hold, fall):
     middle = Course(onset, rise, hold, fall if fall <= 60 else np.inf)
-    assert 0 < sum(rises_near(middle, N, 60).values()) <= 7 * max(1, rise // 4) / N
-    assert 1 / 3 < sum(endings_near(middle, 60).values()) <= 1
+    assert 0 < sum(rises_near(middle, N).values()) <= 7 * max(1, rise // 4) / N
+    assert 1 / 3 < sum(endings_near(middle).values()) <= 1
 
 
 @pytest.mark.parametrize("size", [7, 10])
@@ -77,10 +77,10 @@ def test_the_fine_evidence_is_near_the_sum_over_all_fine_courses(size):
     best = refine(regression, truth, range(90, 110), 60)
     thinned, total = suited(regression, best), []
     for onset, rise, form in product(range(95, 106), range(2, 13), range(3)):
-        endings = endings_near(best._replace(onset=onset, rise=rise, rise_form=form), 60)
+        endings = endings_near(best._replace(onset=onset, rise=rise, rise_form=form))
         weights = np.array(list(endings.values())) * np.log1p(1 / rise) / np.log(61) / 3 / N
         total += list(np.log(weights) - thinned.trials(tabulate(list(endings), N)).log_p[:, 0])
-    assert -1.5 < fine_evidence(regression, best, 1, 0, False) - logsumexp(total) < 0.5
+    assert -1.5 < fine_evidence(regression, best, 1, 0) - logsumexp(total) < 0.5
 
 
 def test_what_an_outlier_explains_is_no_evidence():

@@ -47,8 +47,8 @@ class Search:
     def scanners(self) -> list[Scanner]:
         """One for each view that the record has. The plain view is first.
 
-        The cleaned means get a part of the domain's weight, which all regions give up alike: a long
-        event is itself variance that cleaning takes out, and must not cost the domain its weight.
+        The cleaned means take their weight from the domain's plain mean. The more cleaning takes
+        out of that, the more of its departures are the field's own, such as a strong El Nino.
         """
         sample, steps, others = self.sample, self.background.steps, []
         shares = sample.regions.shares()
@@ -62,7 +62,7 @@ class Search:
             shares *= 1 - share
         if not sample.blurred and len((cleaned := CleanedView(sample)).shares):
             others.insert(0, Scanner(cleaned, shares[0] * cleaned.shares))
-            shares *= 1 - others[0].shares.sum() / shares.sum()
+            shares[0] *= 1 - cleaned.shares.sum()
         return [Scanner(PlainView(sample), shares, [PlainView(c) for c in self.controls]), *others]
 
     @property
@@ -124,13 +124,10 @@ class Search:
         return refine_in(model, columns, course._replace(profile=()), onsets)
 
     def _fine_evidence(self, course: Course, source: Source, given: Sequence[Find]) -> float:
-        """The log evidence for a refined course; none for a course from a yearly series."""
-        fit = not source.scanner.yearly and source.model.fit_to_test(source.columns(given), course)
-        if not fit:
+        """The log evidence for a refined course; none in years, where the bank is fine enough."""
+        if source.annual or not (fit := source.model.fit_to_test(source.columns(given), course)):
             return -np.inf
-        return fine_evidence(
-            fit.regression, course, source.share, self.background.outliers, self.annual
-        )
+        return fine_evidence(fit.regression, course, source.share, self.background.outliers)
 
     def _scans(self) -> dict[Source, Scan]:
         """The scans of the domain's mean, and of the series that the screens rank first."""
@@ -153,14 +150,16 @@ class Search:
         source = sources[(plain if log_sum(plain) > DECISIVE else parts).argmax()]
         course = scans[source].best(*source.window(onset))
         course = source.scanner.view.in_record(source.row, course)
-        if log_evidence > (TELLING if source.scanner.yearly else PROMISING):
+        if log_evidence > PROMISING and not source.annual:
             refined, domain = self._refined(course, source, self.finds), Source(self.plain, 0)
             tried = [(source, refined)]
             if source != domain and domain in scans and scans[domain].total > PROMISING:
                 tried.append((domain, self._refined(scans[domain].best(), domain, self.finds)))
-            if not source.scanner.yearly and (finer := self._finer(tried, log_evidence)):
+            if finer := self._finer(tried, log_evidence):
                 return finer
             course = refined if log_evidence > TELLING else course
+        elif log_evidence > TELLING:
+            course = self._refined(course, source, self.finds)
         return self.placed(course, source, log_evidence)
 
     def _finer(self, tried: Sequence[tuple[Source, Course]], least: float) -> Find | None:
@@ -203,9 +202,9 @@ class Search:
         }
         parts[own] = max(parts.get(own, -1e300), self._fine_evidence(find.course, own, given))
         total = log_sum(np.array(list(parts.values())))
-        if CLOSE[0] < total < CLOSE[1] and not own.scanner.yearly:
+        if CLOSE[0] < total < CLOSE[1] and not own.annual:
             for source, part in parts.items():
-                if source != own and part > total + FINE_SHARE and not source.scanner.yearly:
+                if source != own and part > total + FINE_SHARE and not source.annual:
                     course = self._refined(find.course, source, given)
                     if abs(course.onset - onset) <= self.near:
                         parts[source] = max(part, self._fine_evidence(course, source, given))
@@ -213,7 +212,7 @@ class Search:
 
     def _weighed(self, find: Find, voters: Sequence[Source]) -> Find:
         """A find with all of its evidence, if a p-value hangs on that."""
-        if not CLOSE[0] < find.log_evidence < CLOSE[1]:
+        if find.source.annual or not CLOSE[0] < find.log_evidence < CLOSE[1]:
             return find
         evidence = max(find.log_evidence, self._evidence(find, self.finds, voters))
         if find.log_evidence <= TELLING < evidence:

@@ -96,15 +96,13 @@ def scan(regression: Regression, bank: Bank, share: float, outliers: int) -> Sca
     return result
 
 
-def fine_evidence(
-    regression: Regression, course: Course, share: float, outliers: int, annual: bool
-) -> float:
+def fine_evidence(regression: Regression, course: Course, share: float, outliers: int) -> float:
     """The log of the sum of w / p over the fine courses around a refined one."""
     n = regression.series.shape[1]
     trial = regression.trials(values := tabulate([course], n))
     suited = softmax(trial.log_weights[0, 0])
     thinned = regression.thinned(regression.weights[0] + suited)
-    weight = np.log(share) + fine_weight(thinned, course, annual)
+    weight = np.log(share) + fine_weight(thinned, course)
     evidence = float(weight - trial.log_p.item())
     if outliers and evidence > 0:
         white = min(each.trials(values).log_p.item() for each in _as_white(regression, suited))

@@ -42,6 +42,11 @@ class Source(NamedTuple):
         return float(self.scanner.shares[self.row])
 
     @property
+    def annual(self) -> bool:
+        """Whether its steps are years or longer."""
+        return self.scanner.view.background.steps.annual
+
+    @property
     def model(self) -> Model:
         """Its model."""
         return self.scanner.model(self.row)
