@@ -243,3 +243,12 @@ def test_an_exact_line_has_no_event():
 def test_a_huge_step_is_not_taken_for_skewness():
     events = find_events(series(noise((180,), 0.9, 118) + 100 * course("step", 180, 118)))
     assert events.attrs["search_power"] == 1 and steps_of(events).tolist() == [118]
+
+
+@pytest.mark.parametrize(("kind", "fall"), [("pulse", 150), ("step", np.inf)])
+def test_in_a_single_year_a_course_does_not_lean_on_a_trend(kind, fall):
+    days = np.arange(365) - 80
+    for seed in range(4):
+        values = noise((365,), 0.7, seed) + 6 * (days >= 0) * np.exp(-days / fall)
+        events = find_events(series(values, pd.date_range("2020", periods=365)))
+        assert events.kind.values.tolist() == [kind]

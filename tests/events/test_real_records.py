@@ -108,6 +108,13 @@ def records(shared, name, **keywords):
             "2016-11",
             -1,
         ),
+        (
+            "data/records/N_Sea_Ice_Index_Regional_Monthly_Data_G02135_v3.0.xlsx",
+            {"sheet": "Bering-Extent-km^2"},
+            "2017-10",
+            "2018-02",
+            -1,
+        ),
     ],
 )
 def test_an_event_that_anyone_can_see(shared, path, keywords, first, last, sign):

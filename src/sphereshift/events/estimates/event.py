@@ -138,7 +138,10 @@ def size_of(event: Event, sample: Sample, events: Sequence[Event]) -> float:
 
 def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = ()) -> None:
     """Fit each event's courses in its region, and then its size beside all other events."""
-    prior = sample.background, noises_for(sample.background), FEWEST_TO_MEASURE
+    steps, background = sample.background.steps, sample.background
+    # In a record too short for a trend, a course may not lean on one.
+    level = background if steps.annual or steps.seasonal else replace(background, trend_form="none")
+    prior, shaping = ((each, noises_for(each), FEWEST_TO_MEASURE) for each in (background, level))
     models = {
         e: Model(sample.series(e.footprint.averaging), *prior, least_squares=sample.blurred)
         for e in events
@@ -146,9 +149,8 @@ def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = (
     for event, model in models.items():
         event.seen = np.isfinite(model.series.values)
         if event.onsets:
-            _fit_courses(
-                event, replace(model, series=event.cleaned or model.series), [*events, *given]
-            )
+            own = Model(event.cleaned or model.series, *shaping, least_squares=sample.blurred)
+            _fit_courses(event, own, [*events, *given])
     for event, model in models.items():
         _fit_size(event, model, [*events, *given])
 
