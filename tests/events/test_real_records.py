@@ -97,6 +97,7 @@ def records(shared, name, **keywords):
         ("data/records/uah_tls.csv", {}, "1981-12", "1982-08", 1),
         ("data/records/uah_tls.csv", {}, "1991-05", "1991-08", 1),
         ("data/records/saod_2000.csv", {"end": "2022-11"}, "2022-01", "2022-02", 1),
+        ("data/records/GLB.Ts+dSST.csv", {"sheet": "3"}, "2023-02", "2023-08", 1),
         ("data/records/ohio_stack.nc", {}, "2012-10", "2013-04", -1),
         ("data/records/ohio.csv", {"variable": "ndvi"}, "2012-10", "2013-04", -1),
         ("data/records/yellowstone.csv", {}, "1988-06", "1988-10", -1),

@@ -177,13 +177,13 @@ class Search:
         return self._finer(tried, max(rival.log_evidence, PROMISING)) or rival
 
     def _hiding(self, pursuit: Pursuit) -> list[Find]:
-        """Courses from least squares, if a further one shows once they are fitted."""
+        """Courses from least squares, if a further one is telling once they are fitted."""
         source = pursuit.source
         if not (courses := pursuit.several()):
             return []
         *finds, last = (self.placed(course, source, 0) for course in courses)
         given = [*self.finds, *finds]
-        if self._fine_evidence(self._refined(last.course, source, given), source, given) < 0:
+        if self._fine_evidence(self._refined(last.course, source, given), source, given) < TELLING:
             return []
         for find in finds:
             self._locate(find, [course for course in courses if course is not find.course])
