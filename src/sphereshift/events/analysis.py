@@ -133,10 +133,12 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     if seasonal or Model.of(series, raw.background).uneven_seasons(responses):
         raw = raw.drifting()
     model = replace(Model.of(series, raw.background), least_squares=raw.blurred)
+    measured = np.zeros(len(lineup.steps))
     if model.least_squares and events and (plain := model.fit_to_measure(responses)):
-        # The events keep their measured proportions, and the trend gets the errors of a full fit.
-        responses = plain.sizes(len(events)).mean[None] @ responses
-    domain = model.fit(responses)
+        # The events keep their measured sizes, and the trend gets the errors of a full fit.
+        measured, responses = plain.sizes(len(events)).mean @ responses, responses[:0]
+    rest = replace(series, values=series.values - measured)
+    domain = replace(model, series=rest).fit(responses)
     runs = dict(lineup.members) if len(lineup.members) > 1 or lineup.control else {}
     runs |= {ensemble.control_name: lineup.control[0]} if lineup.paired else {}
     return Analysis(
@@ -146,7 +148,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
         fine_onsets,
         map_events(ensemble.blend, raw, events, lineup.geometry),
         domain,
-        draw(domain, series, raw.background),
+        draw(domain, series, raw.background, measured),
         {name: _alone(ensemble.alone(run), lineup, findings) for name, run in runs.items()},
     )
 

@@ -228,8 +228,13 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
         event.rival = rival(without.regression, fit.regression, first, annual) if plain else None
 
 
-def draw(fit: Fit | None, series: Series, background: Background) -> Drawn:
-    """The series and the fit as figures show them, about the series' mean."""
+def draw(
+    fit: Fit | None, series: Series, background: Background, measured: np.ndarray | float = 0.0
+) -> Drawn:
+    """The series and the fit as figures show them, about the series' mean.
+
+    `measured` are events that were taken out of the series before the fit.
+    """
     n = len(series.values)
     if fit is None:
         unknown = np.full(n, np.nan)
@@ -262,7 +267,7 @@ def draw(fit: Fit | None, series: Series, background: Background) -> Drawn:
     )
     return Drawn(
         series.values - cycle - covariates - level,
-        trend + events - level + span,
+        trend + events + measured - level + span,
         1.96 * np.interp(np.arange(n), knots, errors),
         trend - level + span,
         (cycle, covariates),
