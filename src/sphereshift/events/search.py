@@ -15,22 +15,21 @@ from sphereshift.events.places import extent
 from sphereshift.events.pursuit import Pursuit
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.courses import Course, tabulate
-from sphereshift.events.series.evidence import DECISIVE, NEAR, Scan, fine_evidence, p_value
+from sphereshift.events.series.evidence import DECISIVE, NEAR, Scan, p_value
 from sphereshift.events.series.model import FEWEST_DOF
-from sphereshift.events.series.profiles import recurs, with_fitted_profile
-from sphereshift.events.series.refine import onsets_near, refine_in
 from sphereshift.events.series.regression import Estimate, log_sum
 from sphereshift.events.views.cleaned import CleanedView
 from sphereshift.events.views.scanner import CLOSE, CLOSE_SHARE, Find, Scanner, Source
 from sphereshift.events.views.seasons import SeasonView
 from sphereshift.events.views.view import PlainView
+from sphereshift.events.weighing import Weigher
 
 # The weight of the seasonal view. In fewer than so many years it is less, in proportion.
 SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 30
 # The search goes on for this many courses after the record last held this much evidence in all.
 LOOK_AHEAD, TELLING = 3, np.log(22)
-# A course with this much evidence is fitted finely, also in series that give this share of it.
-PROMISING, FINE_SHARE = 0.5, np.log(0.03)
+# A course with this much evidence is fitted finely.
+PROMISING = 0.5
 
 
 class Search:
@@ -71,6 +70,11 @@ class Search:
         return self.scanners[0]
 
     @cached_property
+    def weigher(self) -> Weigher:
+        """What fits and weighs single courses."""
+        return Weigher(self.plain)
+
+    @cached_property
     def possible(self) -> bool:
         """Whether the record has enough steps to be searched."""
         return self.n > FEWEST_DOF and self.plain.scan(0, []) is not None
@@ -87,16 +91,12 @@ class Search:
 
     def sizes(self, source: Source, finds: Sequence[Find]) -> dict[Find, Estimate]:
         """The size of each find that reaches a series, given the others."""
-        source = self._stepwise(source)
+        source = self.weigher.stepwise(source)
         own = source.scanner.reaching(source.row, finds)
         if not own or not (fit := source.model.fit(source.columns(own))):
             return {}
         sizes = fit.sizes(len(own))
         return {find: sizes[k] for k, find in enumerate(own)}
-
-    def _stepwise(self, source: Source) -> Source:
-        """The series itself, or for a yearly one the mean that it is made from."""
-        return Source(self.plain, source.region) if source.scanner.yearly else source
 
     def placed(self, course: Course, source: Source, log_evidence: float) -> Find:
         """A course as a find. Without telling evidence, its extent is just its region."""
@@ -112,22 +112,6 @@ class Search:
         courses = tabulate([find.course, *others, *beside], self.n)
         find.extent = extent(self.sample, find.region, courses)
         find.reaches = self.regions.averaging @ find.extent > 0
-
-    def _refined(self, course: Course, source: Source, given: Sequence[Find]) -> Course:
-        source = self._stepwise(source)
-        model, columns = source.model, source.columns(given)
-        onsets = onsets_near(course, self.n, self.annual)
-        if course.profile:
-            course = refine_in(model, columns, with_fitted_profile(model, columns, course), onsets)
-            if recurs(course, self.background.steps):
-                return course
-        return refine_in(model, columns, course._replace(profile=()), onsets)
-
-    def _fine_evidence(self, course: Course, source: Source, given: Sequence[Find]) -> float:
-        """The log evidence for a refined course; none in years, where the bank is fine enough."""
-        if source.annual or not (fit := source.model.fit_to_test(source.columns(given), course)):
-            return -np.inf
-        return fine_evidence(fit.regression, course, source.share, self.background.outliers)
 
     def _scans(self) -> dict[Source, Scan]:
         """The scans of the domain's mean, and of the series that the screens rank first."""
@@ -151,20 +135,19 @@ class Search:
         course = scans[source].best(*source.window(onset))
         course = source.scanner.view.in_record(source.row, course)
         if log_evidence > PROMISING and not source.annual:
-            refined, domain = self._refined(course, source, self.finds), Source(self.plain, 0)
-            tried = [(source, refined)]
+            rough, domain = {source: course}, Source(self.plain, 0)
             if source != domain and domain in scans and scans[domain].total > PROMISING:
-                tried.append((domain, self._refined(scans[domain].best(), domain, self.finds)))
-            if finer := self._finer(tried, log_evidence):
+                rough[domain] = scans[domain].best()
+            if finer := self._finer(rough, log_evidence):
                 return finer
-            course = refined if log_evidence > TELLING else course
-        elif log_evidence > TELLING:
-            course = self._refined(course, source, self.finds)
+        if log_evidence > TELLING:
+            course = self.weigher.refined(course, source, self.finds)
         return self.placed(course, source, log_evidence)
 
-    def _finer(self, tried: Sequence[tuple[Source, Course]], least: float) -> Find | None:
-        """The best of some refined courses, if it has more than the `least` evidence."""
-        gained = [self._fine_evidence(course, source, self.finds) for source, course in tried]
+    def _finer(self, rough: Mapping[Source, Course], least: float) -> Find | None:
+        """The best of some courses once refined, if it has more than the `least` evidence."""
+        tried = [(s, self.weigher.refined(course, s, self.finds)) for s, course in rough.items()]
+        gained = [self.weigher.fine(course, source, self.finds) for source, course in tried]
         source, course = tried[int(np.argmax(gained))]
         return self.placed(course, source, max(gained)) if max(gained) > least else None
 
@@ -172,9 +155,8 @@ class Search:
         """The course from least squares, there or in the domain's mean; or else a surer `rival`."""
         if (course := pursuit.one()) is None:
             return rival
-        sources = dict.fromkeys([pursuit.source, Source(self.plain, 0)])
-        tried = [(source, self._refined(course, source, self.finds)) for source in sources]
-        return self._finer(tried, max(rival.log_evidence, PROMISING)) or rival
+        rough = dict.fromkeys([pursuit.source, Source(self.plain, 0)], course)
+        return self._finer(rough, max(rival.log_evidence, PROMISING)) or rival
 
     def _hiding(self, pursuit: Pursuit) -> list[Find]:
         """Courses from least squares, if a further one is telling once they are fitted."""
@@ -183,40 +165,20 @@ class Search:
             return []
         *finds, last = (self.placed(course, source, 0) for course in courses)
         given = [*self.finds, *finds]
-        if self._fine_evidence(self._refined(last.course, source, given), source, given) < TELLING:
+        hidden = self.weigher.refined(last.course, source, given)
+        if self.weigher.fine(hidden, source, given) < TELLING:
             return []
         for find in finds:
             self._locate(find, [course for course in courses if course is not find.course])
         return finds
 
-    def _evidence(self, find: Find, given: Sequence[Find], voters: Sequence[Source]) -> float:
-        """The log evidence of some series near a find's onset, each in the bank that gives more.
-
-        Fine courses are summed in the find's series, and in others if a p-value hangs on them.
-        """
-        own, onset = find.source, find.course.onset
-        parts = {
-            source: source.evidence(scanned, onset)
-            for source in voters
-            if (scanned := source.scanner.scan(source.row, given))
-        }
-        parts[own] = max(parts.get(own, -1e300), self._fine_evidence(find.course, own, given))
-        total = log_sum(np.array(list(parts.values())))
-        if CLOSE[0] < total < CLOSE[1] and not own.annual:
-            for source, part in parts.items():
-                if source != own and part > total + FINE_SHARE and not source.annual:
-                    course = self._refined(find.course, source, given)
-                    if abs(course.onset - onset) <= self.near:
-                        parts[source] = max(part, self._fine_evidence(course, source, given))
-        return float(log_sum(np.array(list(parts.values()))))
-
     def _weighed(self, find: Find, voters: Sequence[Source]) -> Find:
         """A find with all of its evidence, if a p-value hangs on that."""
         if find.source.annual or not CLOSE[0] < find.log_evidence < CLOSE[1]:
             return find
-        evidence = max(find.log_evidence, self._evidence(find, self.finds, voters))
+        evidence = max(find.log_evidence, self.weigher.total(find, self.finds, voters))
         if find.log_evidence <= TELLING < evidence:
-            course = self._refined(find.course, find.source, self.finds)
+            course = self.weigher.refined(find.course, find.source, self.finds)
             return self.placed(course, find.source, evidence)
         return replace(find, log_evidence=evidence)
 
@@ -240,7 +202,7 @@ class Search:
             for each in hiding:
                 some = list(scans)[: len(scans) // len(hiding)]
                 voters[each] = list(dict.fromkeys([each.source, *some]))
-                each.log_evidence = self._evidence(each, self.finds, voters[each])
+                each.log_evidence = self.weigher.total(each, self.finds, voters[each])
                 self._add(each, True)
             if hiding:
                 # The course that these hid comes next, and may be the only one that is needed.
@@ -266,13 +228,13 @@ class Search:
         finds, rest = self.finds[:kept], self.finds[kept:]
         for find in finds * (len(finds) > 1):
             others = [each for each in finds if each is not find]
-            find.course = self._refined(find.course, find.source, others)
+            find.course = self.weigher.refined(find.course, find.source, others)
             if find.log_evidence <= TELLING:
                 self._locate(find)
         while finds:
             weakest = min(finds, key=self._needs(finds).__getitem__)
             finds.remove(weakest)
-            weakest.log_evidence = self._evidence(weakest, finds, voters[weakest])
+            weakest.log_evidence = self.weigher.total(weakest, finds, voters[weakest])
             rest.insert(0, weakest)
         self.finds = rest
 

@@ -13,6 +13,7 @@ from sphereshift.events.estimates.footprint import footprint
 from sphereshift.events.estimates.trend import mean_slope, trend_dof
 from sphereshift.events.power import PULSE_STEPS
 from sphereshift.events.record.regions import locations_in
+from sphereshift.events.record.scale import ROOTS
 from sphereshift.events.record.steps import MONTH_DAYS, YEAR_DAYS, Steps
 from sphereshift.events.series.courses import ACTING
 from sphereshift.notes import Kind, Note, kinds_of
@@ -198,7 +199,7 @@ def _notes(analysis: Analysis) -> list[str]:
             found.too_short
         ),
         "The record is too short to separate the seasons or a trend from an event, so a turn of "
-        "the seasons can pass for one.": not (steps.annual or steps.seasonal or found.too_short),
+        "the seasons can pass for one.": steps.brief and not found.too_short,
         "Events and the trend are differences from the control.": found.control == "subtracted",
         "An event shows only once the field's own variability is taken out. Its size is still "
         "that of the plain mean, where that variability widens the interval.": any(
@@ -206,7 +207,7 @@ def _notes(analysis: Analysis) -> list[str]:
         ),
         f"The spread of the noise changes {' and '.join(changes)}, and the search allows for "
         "that.": bool(changes),
-        f"The values are skewed, so their power {abs(power):.2g} was searched. Sizes are in the "
+        f"The values are skewed, so their {ROOTS.get(abs(power))} was searched. Sizes are in the "
         "data's units.": power != 1,
         "The values have almost no noise, so what is under a few hundredths of the largest "
         "departure is not listed.": found.blurred,

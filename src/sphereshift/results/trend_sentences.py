@@ -11,8 +11,8 @@ from sphereshift.results.phrases import Quantity
 if TYPE_CHECKING:
     import xarray as xr
 
-# In a shorter record, a slope is mostly the turn of the seasons.
-SHORTEST_TREND_DAYS = 700
+# In a shorter record the search fits no seasons, so a slope is mostly their turn.
+SHORTEST_TREND_DAYS = 712
 DECADE_DAYS = 3652.5
 # A bend is told if it takes the trend from its line by this share of its range, and by this many
 # standard deviations of the residuals. A turn is told if both sides span that share.

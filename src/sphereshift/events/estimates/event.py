@@ -138,9 +138,9 @@ def size_of(event: Event, sample: Sample, events: Sequence[Event]) -> float:
 
 def estimate(sample: Sample, events: Sequence[Event], given: Sequence[Event] = ()) -> None:
     """Fit each event's courses in its region, and then its size beside all other events."""
-    steps, background = sample.background.steps, sample.background
+    background = sample.background
     # In a record too short for a trend, a course may not lean on one.
-    level = background if steps.annual or steps.seasonal else replace(background, trend_form="none")
+    level = replace(background, trend_form="none") if background.steps.brief else background
     prior, shaping = ((each, noises_for(each), FEWEST_TO_MEASURE) for each in (background, level))
     models = {
         e: Model(sample.series(e.footprint.averaging), *prior, least_squares=sample.blurred)

@@ -6,7 +6,8 @@ import numpy as np
 
 from sphereshift.events.series.spread import judge_spread, left_over
 
-POWERS = (1 / 2, 1 / 4, 1 / 20, -1 / 2, -1 / 4, -1 / 20)
+ROOTS = {1 / 2: "square root", 1 / 4: "fourth root", 1 / 20: "20th root (nearly a logarithm)"}
+POWERS = (*ROOTS, *(-power for power in ROOTS))
 # The bound of an amount lies this share of the mean distance beyond its most extreme value.
 OFFSET = 0.1
 # A root must raise the log likelihood by this much for each value, and by this much in all.

@@ -113,6 +113,11 @@ class Steps:
         return not self.annual and self.years >= FEWEST_SEASONAL_YEARS
 
     @property
+    def brief(self) -> bool:
+        """Whether the record is too short to tell its seasons from a trend."""
+        return not (self.annual or self.seasonal)
+
+    @property
     def per_year(self) -> int:
         """The number of steps in a year, if that is a whole number of months each; otherwise 0."""
         count = 12 / self.months if self.months else 0.5
