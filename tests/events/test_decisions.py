@@ -13,6 +13,8 @@ from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 from sphereshift import find_events
+from sphereshift.curves.geometry import Geometry
+from sphereshift.curves.layout import Layout
 from sphereshift.events.estimates.intervals import selection_reach
 from sphereshift.events.grouping import overlap
 from sphereshift.events.record.network import level_errors, shared_series
@@ -281,3 +283,18 @@ def test_the_reach_of_a_size_that_was_selected():
     assert selection_reach(10) == pytest.approx(1.96, abs=0.05)
     reach = selection_reach(1)
     assert stats.norm.sf(reach) / stats.norm.sf(reach - 1) == pytest.approx(0.025, rel=0.1)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(st.integers(2, 40), st.booleans(), st.booleans(), st.integers(0, 99))
+def test_stations_with_none_between_them_are_neighbours(count, on_sphere, in_line, seed):
+    rng = np.random.default_rng(seed)
+    x, y = (rng.uniform(0, 20, (4, 2))[np.arange(count) % 4] + rng.normal(0, 0.2, (count, 2))).T
+    geometry = Geometry(x, 0 * y if in_line else y, on_sphere)
+    near = build_regions(geometry, Layout.of_points(geometry)).neighbours.toarray()
+    squares = ((geometry.points[:, None] - geometry.points) ** 2).sum(axis=2)
+    between = (squares[:, None] + squares < squares[:, :, None] * (1 - 1e-9)).any(axis=2)
+    close = np.sqrt(squares) <= (geometry.chord(1000) if on_sphere else np.inf)
+    np.fill_diagonal(between, True)
+    assert near[close & ~between].all() and not near[~close].any()
+    assert not near[between & (np.sqrt(squares) > 1.5 * geometry.chord(geometry.spacing))].any()

@@ -252,3 +252,13 @@ def test_in_a_single_year_a_course_does_not_lean_on_a_trend(kind, fall):
         values = noise((365,), 0.7, seed) + 6 * (days >= 0) * np.exp(-days / fall)
         events = find_events(series(values, pd.date_range("2020", periods=365)))
         assert events.kind.values.tolist() == [kind]
+
+
+def test_an_event_reaches_across_the_gaps_between_cities():
+    cities = np.repeat([37.0, 40, 43], 6) + np.tile(np.arange(6) / 20, 3)
+    values = noise((240, 18)) + 4 * course("plateau", 240, 100)[:, None]
+    place = {"lat": ("station", cities), "lon": ("station", np.tile(np.arange(6.0) ** 2 / 90, 3))}
+    # The southern stations are the quietest, so the event is found there.
+    values[:, :6] = 4 * course("plateau", 240, 100)[:, None] + 0.3 * noise((240, 6), seed=1)
+    events = find_events(xr.DataArray(values, {"time": months(), **place}, ("time", "station")))
+    assert events["region_share"].values == pytest.approx([1])

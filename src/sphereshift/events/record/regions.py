@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
@@ -146,15 +146,35 @@ def _candidates(
     yield "band" if zonal else "disc", singles
 
 
+def _facing(tree: KDTree, on_sphere: bool) -> np.ndarray:
+    """The pairs (2, pair) of points with no other in the ball between them: the Gabriel graph."""
+    if tree.n < 5:
+        pairs = np.array(np.triu_indices(tree.n, 1))
+    else:
+        mesh, points = (ConvexHull, tree.data) if on_sphere else (Delaunay, tree.data[:, :2])
+        corners = mesh(points - points.mean(axis=0), qhull_options="QJ").simplices
+        pairs = np.array([corners.ravel(), np.roll(corners, 1, axis=1).ravel()])
+    first, second = tree.data[pairs]
+    nearest = tree.query((first + second) / 2)[0]
+    return pairs[:, nearest >= (0.5 - 1e-7) * np.linalg.norm(first - second, axis=1)]
+
+
 def _neighbours(geometry: Geometry, layout: Layout, locations: np.ndarray) -> sparse.csr_array:
-    """Which tiles lie within one and a half spacings. Listed places must also be close."""
+    """Which tiles lie within one and a half spacings.
+
+    Listed places are unevenly spread, so they are also neighbours if no other lies between them.
+    On the sphere they must be close too.
+    """
     tree, spacing = KDTree(geometry.points[locations]), geometry.chord(geometry.spacing)
     if len(locations) < len(geometry):
         spacing = max(spacing, np.median(tree.query(tree.data[::50], k=[4])[0]))
-    radius = 1.5 * spacing
-    if geometry.on_sphere and len(layout.shape) == 1 and not layout.averaged:
-        radius = min(radius, geometry.chord(FARTHEST_NEIGHBOUR_KM))
-    pairs = tree.query_pairs(radius, output_type="ndarray").T
+    listed = len(layout.shape) == 1 and not layout.averaged
+    farthest = geometry.chord(FARTHEST_NEIGHBOUR_KM) if listed and geometry.on_sphere else np.inf
+    pairs = tree.query_pairs(min(1.5 * spacing, farthest), output_type="ndarray").T
+    if listed:
+        facing = _facing(tree, geometry.on_sphere)
+        close = np.linalg.norm(np.subtract(*tree.data[facing]), axis=1) <= farthest
+        pairs = np.hstack([pairs, facing[:, close]])
     half = sparse.csr_array((np.ones(pairs.shape[1], bool), pairs), (tree.n, tree.n))
     return half + half.T
 
