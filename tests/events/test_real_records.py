@@ -20,6 +20,8 @@ def test_pinatubo_in_aerosol(shared):
     events = find_events(shared / MERRA2, variable="TOTEXTTAU", transform="log")
     event = starting(events, "1991-05", "1991-08")
     assert event.kind == "pulse" and event.p_value <= 0.02 and events.sizes["event"] <= 3
+    # Its fit is a sum of courses. By August the global mean has made over half of its rise.
+    assert event.onset_low < np.datetime64("1991-06-15") and event.onset_high.dt.month <= 7
     assert (event.p_bh.sel(lat=slice(-23.5, 23.5)) <= 0.05).mean() >= 0.9
     lag = (event.local_onset - event.onset) / np.timedelta64(1, "D")
     assert lag.where(abs(lag.lat) > 50).median() >= lag.where(abs(lag.lat) < 20).median() + 28
@@ -30,6 +32,12 @@ def test_pinatubo_in_temperature(shared):
     event = starting(events, "1991-05", "1991-08")
     assert event.kind == "pulse" and event.p_value <= 0.02 and events.sizes["event"] <= 2
     assert 1.5 < event["size"] < 3 and event.region == "the whole globe"
+
+
+def test_the_lockdown_is_told_for_all_of_spain(shared):
+    event = find_events(shared / "data/records/spain_no2.csv").squeeze("event")
+    assert event.region == "the whole domain"
+    assert abs(event.onset - np.datetime64("2020-03-14")) <= np.timedelta64(3, "D")
 
 
 def test_two_eruptions_in_zonal_means(shared):

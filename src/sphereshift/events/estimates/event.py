@@ -219,6 +219,13 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
     if event.onsets and (without := timing.fit(others, first)):
         profile = Profile(without.regression, first, event.onsets, LONGEST[annual])
         earliest, latest = profile.onset_interval()
+        # A sum has begun once any of its courses has.
+        for course in (each for each in further if each.onset < latest):
+            rest = tabulate([c for c in event.courses if c is not course], len(event.envelope))
+            if beside_rest := timing.fit(beside(event, events, rest, annual), course):
+                onsets = onsets_near(course, len(event.envelope), annual)
+                own = Profile(beside_rest.regression, course, onsets, LONGEST[annual])
+                latest = min(latest, own.onset_interval()[1])
         event.onset_interval = min(earliest, event.onset), max(latest, event.onset)
         (low, high), (below, above) = event.size_interval, profile.size_reach(event.lead)
         event.size_interval = min(low, event.size - below), max(high, event.size + above)

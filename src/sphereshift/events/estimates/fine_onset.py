@@ -41,7 +41,9 @@ def fine_onset(raw: np.ndarray, steps: Steps, event: Event) -> tuple[int, int, i
         )
     start, stop = own_step(low - STEPS_BEFORE), own_step(max(event.peak, high) + STEPS_AFTER + 1)
     window, last = left[start:stop], own_step(len(steps)) - 1
-    onsets = range(max(1, own_step(low - 1) - start), min(own_step(high + 2), stop) - start)
+    # What is a slow rise in the means may be weather and then a jump, so all of it is tried.
+    latest = own_step(max(high + 1, event.peak) + 1)
+    onsets = range(max(1, own_step(low - 1) - start), min(latest, stop) - start)
     if np.isfinite(window).sum() < FEWEST_DOF + 2 or not onsets or course.profile:
         return (
             min(own_step(event.onset), last),
