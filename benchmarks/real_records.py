@@ -9,6 +9,7 @@ import xarray as xr
 from sphereshift import find_events
 from sphereshift.results.event_sentences import event_rows
 from sphereshift.results.phrases import date_name, number, p_phrase
+from sphereshift.results.trend_sentences import has_trend
 from sphereshift.study.markdown import markdown_table
 
 MERRA2, ERA_INTERIM = "merra2_t50_aod_monthly_1986-1995.nc", "erai_zonal_ta_strat.nc"
@@ -74,7 +75,7 @@ def records(folder: Path) -> str:
     rows = []
     for name, (pattern, keywords) in RECORDS.items():
         events = find_events(sorted(folder.rglob(pattern)), **keywords)
-        trend = events.attrs["domain_trend"]
-        rows.append([name, _listed(events), "" if np.isnan(trend) else number(trend)])
+        trend = number(events.attrs["domain_trend"]) if has_trend(events) else ""
+        rows.append([name, _listed(events), trend])
         print(rows[-1], flush=True)
     return markdown_table(["Record", "Events", "Trend per decade"], rows)
