@@ -174,7 +174,9 @@ def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
 
     courses = event.courses
     lead = next((course for course in courses if course.profile), courses[0])
-    if lead.profile or recurs(lead, model.background.steps):
+    if lasting := recurs(courses[0], model.background.steps):
+        lead = courses[0]._replace(profile=lead.profile)
+    if lead.profile or lasting:
         # An event has one profile, and its courses of about the same onset are then one.
         apart = [
             c for c in courses if abs(c.onset - lead.onset) > 2 * model.background.steps.per_year
