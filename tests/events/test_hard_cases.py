@@ -262,3 +262,23 @@ def test_an_event_reaches_across_the_gaps_between_cities():
     values[:, :6] = 4 * course("plateau", 240, 100)[:, None] + 0.3 * noise((240, 6), seed=1)
     events = find_events(xr.DataArray(values, {"time": months(), **place}, ("time", "station")))
     assert events["region_share"].values == pytest.approx([1])
+
+
+@pytest.mark.parametrize(("size", "closing"), [(20, 240), (6, 135)])
+def test_stations_that_jump_and_later_close_leave_no_second_event_and_no_trend(size, closing):
+    values = noise((360, 8))
+    values[:, :2] += size * course("step", 360, 100)[:, None]
+    values[closing:, :2] = np.nan
+    events = find_events(at_stations(values))
+    np.testing.assert_array_equal(steps_of(events), [100])
+    assert events["size"].item() == pytest.approx(size, abs=0.7)
+    assert abs(events.attrs["domain_trend"]) < 0.15
+
+
+def test_a_step_that_begins_in_the_polar_night_acts_in_all_seasons():
+    time, lat = months(30), np.arange(-85, 90, 10.0)
+    values = 2 * noise((360, 18), seed=3) - 40 * course("step", 360, 185)[:, None] * (lat < -60)
+    values[np.ix_(np.isin(time.month, (6, 7)), lat < -60)] = np.nan
+    event = find_events(xr.DataArray(values, {"time": time, "lat": lat})).squeeze("event")
+    assert event.kind == "step" and event.months == "" and "Antarctic" in event.region.item()
+    assert event["size"] == pytest.approx(-40, abs=1.5) and event.onset == time[187]

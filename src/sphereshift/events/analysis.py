@@ -12,6 +12,7 @@ from sphereshift.events.estimates.fine_onset import fine_onset
 from sphereshift.events.estimates.maps import Maps, map_events
 from sphereshift.events.estimates.outliers import Oddities, oddities
 from sphereshift.events.listing import Listing, Suspicion
+from sphereshift.events.places import holding
 from sphereshift.events.power import detectable_size
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.lineup import Lineup
@@ -100,7 +101,8 @@ def find(
         ensemble.sample = replace(ensemble.sample, background=background)
         dated = Search(replace(search.sample, background=background), search.controls)
     listing = Listing(search, ensemble.sample, ensemble.lineup, significance)
-    ensemble.sample = listing.raw
+    # Later stages may run apart from this one, so they get nothing that `Findings` lacks.
+    ensemble.sample = replace(listing.raw, held=None) if listing.raw.held else listing.raw
     suspicions = listing.try_dates(dates, dated)
     wanted = sensitivity and search.possible and not listing.events
     missed = detectable_size(search, ensemble.sample, significance) if wanted else np.nan
@@ -127,8 +129,9 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     """Map the events and the trend, fit the domain's mean, and search each run alone."""
     lineup, raw, events = ensemble.lineup, ensemble.sample, findings.events
     fine_onsets = _fine_onsets(ensemble, events)
-    series = raw.series(raw.regions.averaging[[0]])
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
+    held = holding(raw, responses, [event.extent for event in events])
+    series = held.series(raw.regions.averaging[[0]])
     seasonal = findings.oddities.by_season or any(event.courses[0].profile for event in events)
     if seasonal or Model.of(series, raw.background).uneven_seasons(responses):
         raw = raw.drifting()

@@ -1,5 +1,8 @@
 """Where a course shows: its extent among the tiles, and the area that it is told for."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
@@ -52,6 +55,23 @@ def accounted_for(sample: Sample, tiles: np.ndarray, courses: np.ndarray) -> flo
     own = left_over(courses[:1], np.vstack([courses[1:], sample.background.plain_columns]))
     squares = np.nan_to_num(quick_sizes(sample, courses)[0] * tiles) ** 2
     return float((sample.regions.averaging[[0]] @ squares).item() * np.sum(own**2))
+
+
+def holding(sample: Sample, courses: np.ndarray, extents: Sequence[np.ndarray]) -> Sample:
+    """A sample whose means keep some `courses` at each tile's own size while that is missing.
+
+    Otherwise a station that has jumped would take its jump out of the mean when it closes. A tile
+    has the mean size of the extent, or none outside that, unless its own plainly differs.
+    """
+    if not (len(courses) and sample.changing):
+        return sample
+    weights, sizes = sample.regions.averaging[[0]].toarray()[0], []
+    for k, tiles in enumerate(extents):
+        own, errors = quick_sizes(sample, np.roll(courses, -k, axis=0))
+        known = weights * tiles * np.isfinite(own)
+        usual = tiles * (known @ np.nan_to_num(own)) / (known.sum() or 1)
+        sizes.append(np.where(np.abs(own - usual) > PLAIN_SCORE * errors, own, usual))
+    return replace(sample, held=(np.transpose(sizes), courses))
 
 
 def connected_to(regions: Regions, seeds: np.ndarray, passable: np.ndarray) -> np.ndarray:

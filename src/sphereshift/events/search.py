@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sphereshift.events.places import extent
+from sphereshift.events.places import extent, holding
 from sphereshift.events.pursuit import Pursuit
 from sphereshift.events.record.sample import Sample
 from sphereshift.events.series.courses import Course, tabulate
@@ -30,6 +30,7 @@ SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 30
 LOOK_AHEAD, TELLING = 3, np.log(22)
 # A course with this much evidence is fitted finely.
 PROMISING = 0.5
+MOST_REPEATS = 2
 
 
 class Search:
@@ -88,6 +89,11 @@ class Search:
     def sure(self) -> list[Find]:
         """The finds with telling evidence."""
         return [find for find in self.finds if find.p_value <= p_value(TELLING)]
+
+    def holding(self, sample: Sample) -> Sample:
+        """A sample that holds the `sure` finds, as in `places.holding`."""
+        courses = tabulate([find.course for find in self.sure], self.n)
+        return holding(sample, courses, [find.extent for find in self.sure])
 
     def sizes(self, source: Source, finds: Sequence[Find]) -> dict[Find, Estimate]:
         """The size of each find that reaches a series, given the others."""
@@ -261,7 +267,21 @@ def searched(raw: Sample, controls: Sequence[Sample] = ()) -> Search:
         if not search.annual:
             courses += Pursuit(Scanner(plain := PlainView(raw), plain.shares), []).several()
         if courses and (sample := raw.to_search(list(tabulate(courses, search.n)))).power == 1:
-            return Search(sample, controls).run()
+            search = Search(sample, controls).run()
+    return _settled(search)
+
+
+def _settled(search: Search) -> Search:
+    """Where places come and go, search again in means that hold the finds, until those stay.
+
+    A place that jumps and then closes can look like a plateau in the first means.
+    """
+    held: set[tuple[int, str]] = set()
+    for _ in range(MOST_REPEATS):
+        found = {(find.course.onset, find.course.kind) for find in search.sure}
+        if not (found and search.sample.changing) or found <= held:
+            break
+        held, search = found, Search(search.holding(search.sample), search.controls).run()
     return search
 
 

@@ -36,6 +36,8 @@ class Sample:
     """The `tiles` (tile, step) of some regions, and their `counts` unless all are complete.
 
     The tiles are on the scale of that `power`, and `blurred` if the search adds noise to them.
+    `held` has the sizes (tile, event) and courses (event, step) of events that count in every mean
+    even while their tiles are missing.
     """
 
     regions: Regions
@@ -44,6 +46,7 @@ class Sample:
     counts: np.ndarray | None = None
     power: float = 1.0
     blurred: bool = False
+    held: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
     def of(cls, blend: Blend, regions: Regions) -> "Sample":
@@ -95,7 +98,9 @@ class Sample:
 
     def rooted(self, power: float) -> "Sample":
         """The same on the scale of `scale.rooted`."""
-        return self if power == 1 else replace(self, tiles=rooted(self.tiles, power), power=power)
+        if power == 1:
+            return self
+        return replace(self, tiles=rooted(self.tiles, power), power=power, held=None)
 
     @cached_property
     def smoothed(self) -> np.ndarray:
@@ -120,17 +125,26 @@ class Sample:
         return np.sort(np.argsort(-np.concatenate(ratios), kind="stable")[:count])
 
     @cached_property
-    def _changing(self) -> bool:
+    def changing(self) -> bool:
         """Whether the tiles have different gaps."""
         return bool((np.isnan(self.tiles) != np.isnan(self.tiles[0])).any())
 
     @cached_property
+    def _rest(self) -> np.ndarray:
+        """The tiles without the `held` events."""
+        return self.tiles - self.held[0] @ self.held[1] if self.held else self.tiles
+
+    def _held_in(self, averaging: sparse.csr_array) -> np.ndarray:
+        """The `held` events in some means (row, step)."""
+        return averaging @ self.held[0] @ self.held[1] if self.held else np.zeros((1, 1))
+
+    @cached_property
     def _levelled(self) -> np.ndarray:
-        """The tiles, less the cycles that set them apart from the domain's shared series."""
-        if not self._changing:
+        """`_rest`, less the cycles that set the tiles apart from the domain's shared series."""
+        if not self.changing:
             return self.tiles
         weights = self.regions.averaging[[0]].toarray()[0]
-        return shared_series(self.tiles, weights, self.background.cycle)[1]
+        return shared_series(self._rest, weights, self.background.cycle)[1]
 
     @cached_property
     def _summands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -153,13 +167,14 @@ class Sample:
 
     def means(self, averaging: sparse.csr_array) -> tuple[np.ndarray, np.ndarray | None]:
         """Quick means (row, step) with the weights `averaging` (row, tile), and their counts."""
-        if not self._changing and self.counts is None:
+        if not self.changing and self.counts is None:
             return (means := averaging @ self.tiles), self.worth(None, means.shape)
         values, seen, inverse_counts = self._summands
         cover = averaging @ seen
         cover[cover == 0] = np.nan
         counts = cover**2 / (averaging**2 @ inverse_counts)
-        return averaging @ values / cover, self.worth(counts, counts.shape)
+        means = averaging @ values / cover + self._held_in(averaging)
+        return means, self.worth(counts, counts.shape)
 
     @cached_property
     def wide_means(self) -> tuple[np.ndarray, np.ndarray | None]:
@@ -170,9 +185,9 @@ class Sample:
         """One mean, with its places' levels fitted to it alone."""
         values, counts = self.means(averaging)
         counts = None if counts is None else counts[0]
-        tiles, weights = self.tiles[averaging.indices] if self._changing else values, averaging.data
+        tiles, weights = self._rest[averaging.indices] if self.changing else values, averaging.data
         if (np.isnan(tiles) == np.isnan(tiles[0])).all():
             return Series(values[0], counts)
         shared, adjusted = shared_series(tiles, weights, self.background.cycle)
         errors = level_errors(adjusted, shared, weights)
-        return Series(shared, counts, errors if len(errors) else None)
+        return Series(shared + self._held_in(averaging)[0], counts, errors if len(errors) else None)
