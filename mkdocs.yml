@@ -57,7 +57,6 @@ nav:
       - Validating the calibrated test: validation.md
       - The paper's simulation: simulation.md
       - Simulation tables: simulation-tables.md
-      - An ensemble: ensemble.md
       - Benchmarks: benchmarks.md
   - Reference:
       - Commands and results: api.md

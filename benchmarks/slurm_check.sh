@@ -1,5 +1,12 @@
 #!/usr/bin/env bash
-# Start a real one-node SLURM, and run slurm_check.py against it. See docs/clusters.md.
+# Start a real one-node SLURM, and run slurm_check.py against it, in about 10 minutes:
+#
+#     sudo apt-get install slurmctld slurmd slurm-client munge iproute2
+#     make install-dev && .venv/bin/pip install -e '.[slurm]'
+#     sudo benchmarks/slurm_check.sh
+#
+# Remove those packages afterwards: with the plugin and an unconfigured SLURM, every Snakemake
+# command waits about 10 seconds for it.
 #
 # It all happens in private namespaces: the only network is loopback, the machine's /etc/slurm is
 # hidden and never written, and the kernel ends every daemon when the check ends. PYTHON names

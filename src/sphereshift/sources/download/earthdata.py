@@ -100,5 +100,6 @@ def refusal_record(settings: Merra2Settings, folder: Path) -> Path | None:
     else:
         login = os.environ["EARTHDATA_USERNAME"], os.environ["EARTHDATA_PASSWORD"]
     salt = settings.login_url.rstrip("/").encode()
+    # 24 bits are enough to notice a change, and too few to recover the password.
     digest = hashlib.pbkdf2_hmac("sha256", ascii(login).encode(), salt, 100_000, dklen=3)
     return folder / f"refused-login-{digest.hex()}.txt"
