@@ -182,7 +182,7 @@ class _Mapper:
             information = trials.information[:, :, 0]
             hidden = 1e6 * (information * UNSEEN_VARIANCE < information[0])
             weights = softmax((prior - hidden - trials.deviance / 2).T).T
-            result[0, k] = np.sum(weights * trials.estimate.mean, axis=0)
+            result[0, k] = np.einsum("vi,vih,vih->i", weights, trials.weights, trials.sizes)
             result[1, k] = np.exp(-log_sum((prior - trials.log_p).T))
             result[2, k] = np.round(self.table[:, 0] @ weights)
         years = np.ptp(background.decades[seen]) * 10

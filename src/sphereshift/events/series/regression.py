@@ -31,17 +31,24 @@ MOST_SCANNED = 256
 # With more values than this, L is narrower than the noises are apart, and one of them would take
 # all the weight by luck. So L is tempered, as if there were only so many.
 MOST_TRUSTED = 480
+# From so many rows on, it pays to rearrange arrays for a wide matrix product.
+MANY_ROWS = 128
+
+
+def _largest(logs: np.ndarray) -> np.ndarray:
+    """The maximum along the last axis. Where that is short, `argmax` is far quicker than `max`."""
+    return np.take_along_axis(logs, logs.argmax(axis=-1)[..., None], axis=-1)[..., 0]
 
 
 def softmax(logs: np.ndarray) -> np.ndarray:
     """Weights that sum to 1 along the last axis, from their logarithms."""
-    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    weights = np.exp(logs - _largest(logs)[..., None])
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def log_sum(logs: np.ndarray) -> np.ndarray:
     """log(sum(exp(logs))) along the last axis."""
-    top = logs.max(axis=-1)
+    top = _largest(logs)
     return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
 
 
@@ -122,24 +129,33 @@ class Trials:
         """The log weight of each noise once the regressor is fitted."""
         return self.log_null + self.trust * self.dof / 2 * self.drop
 
+    @cached_property
+    def _log_total(self) -> np.ndarray:
+        return log_sum(self.log_weights)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weight of each noise once the regressor is fitted."""
+        return np.exp(self.log_weights - self._log_total[..., None])
+
     @property
     def log_p(self) -> np.ndarray:
         """The log p-value of each."""
         fewer = 1 + self.doubt * self.dof
         drop = np.log1p(fewer * np.expm1(self.drop)) if self.doubt else self.drop
         tails = log_sum(self.log_weights + log_t_test(drop, self.dof / fewer))
-        return tails - log_sum(self.log_weights)
+        return tails - self._log_total
 
     @property
     def deviance(self) -> np.ndarray:
         """-2 log likelihood at the best size, averaged over the noises, up to a constant."""
-        return -2 * log_sum(self.log_weights) / self.trust
+        return -2 * self._log_total / self.trust
 
     @property
     def estimate(self) -> Estimate:
         """The size of each."""
         errors = np.sqrt(self.rss * np.exp(-self.drop) / self.dof / self.information)
-        return Estimate(self.sizes, errors, softmax(self.log_weights), self.dof)
+        return Estimate(self.sizes, errors, self.weights, self.dof)
 
 
 class Design:
@@ -241,7 +257,7 @@ class Design:
     def projections(self, rows: np.ndarray) -> np.ndarray:
         """The coordinates of `rows` (row, step) in that basis, as (column, row, noise)."""
         if len(self.filters) == 1:
-            return rows @ self.duals
+            return _products(rows, self.duals)
         rows = np.ascontiguousarray(rows[:, :, None])
         products = [self.basis @ kalman.solve(*each, rows) for each in self.filters]
         return self.coordinates(_joined(products).transpose(1, 0, 2))
@@ -249,7 +265,8 @@ class Design:
     def residuals(self, rows: np.ndarray) -> np.ndarray:
         """`rows` less their ordinary least-squares fit, with 0 at missing steps."""
         rows = np.where(self.seen, rows, 0)
-        return rows - rows @ self.orthonormal.T @ self.orthonormal
+        fitted = rows @ self.orthonormal.T @ self.orthonormal
+        return np.subtract(rows, fitted, out=fitted)
 
     def scan_information(self, bank: Bank) -> np.ndarray:
         """The information on each course's size, as (course, noise), in a thinned design."""
@@ -261,6 +278,13 @@ def _joined(blocks: list[np.ndarray]) -> np.ndarray:
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=-1)
 
 
+def _products(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`rows @ columns`, from (row, step) and (column, step, noise) to (column, row, noise)."""
+    if len(rows) < MANY_ROWS:
+        return rows @ columns
+    return np.tensordot(rows, columns, (1, 1)).transpose(1, 0, 2)
+
+
 def _testable(whole: np.ndarray, explained: np.ndarray) -> np.ndarray:
     """The difference; but vast, so that nothing is gained, where the regressors explain all."""
     left = whole - explained
@@ -270,7 +294,7 @@ def _testable(whole: np.ndarray, explained: np.ndarray) -> np.ndarray:
 
 def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Sums over the first axis of (column, i, noise) and (column, j, noise), as (i, j, noise)."""
-    return np.einsum("kih,kjh->ijh", a, b)
+    return np.einsum("kih,kjh->ijh", a, b, optimize=a.shape[1] > 1 and b.shape[1] >= MANY_ROWS)
 
 
 class Regression:
@@ -283,7 +307,9 @@ class Regression:
         whole = design.squares(self.left)
         explained = np.einsum("kih,kih->ih", self.coordinates, self.coordinates)
         self.rss = np.maximum(whole - explained, ROUNDING * whole)
-        self.rss += ROUNDING / 100 * np.sum(self.series**2, axis=1, keepdims=True) + 1e-200
+        self.rss += (
+            ROUNDING / 100 * np.einsum("it,it->i", self.series, self.series)[:, None] + 1e-200
+        )
         self.log_weights = design.log_weights(self.rss, design.dof)
 
     @cached_property
@@ -305,7 +331,7 @@ class Regression:
         if len(self.left) < len(columns):
             scores = (columns @ design.solved(self.left)).transpose(1, 0, 2)
         else:
-            scores = self.left @ design.solved(columns)
+            scores = _products(self.left, design.solved(columns))
         scores -= _inner(along, self.coordinates)
         explained, rss, log_null = np.sum(along**2, axis=0), self.rss, self.log_weights
         dof = design.dof - 1

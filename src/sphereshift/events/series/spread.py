@@ -165,11 +165,11 @@ def excess_given(residuals: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 @_kernel
 def _clipped_mean(squares: np.ndarray) -> float:
-    mean = np.mean(squares)
-    for _ in range(4):
+    mean = np.inf
+    for _ in range(5):
         total = 0.0
-        for square in squares:
-            total += min(square, LARGEST_SQUARE * mean)
+        for i in range(len(squares)):
+            total += min(squares[i], LARGEST_SQUARE * mean)
         mean = total / len(squares)
     return mean
 
