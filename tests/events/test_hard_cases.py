@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sphereshift import InputError, find_events
+from sphereshift.results.summary import answer
 
 
 def at_stations(values, lat=None):
@@ -98,6 +99,8 @@ def test_a_wild_cell_is_named_and_hides_nothing():
     assert events.outlier_time.values == field.time.values[70]
     assert events.outlier_region.item() == "11.2°N, 90°E"
     assert events.outlier_size.item() == pytest.approx(0.9 * field[70, 4, 3].item(), rel=0.01)
+    told = "One outlier, too brief to be an event, is +2,540 K in November 1986 over 11.2°N, 90°E."
+    assert told in answer(events).checks
 
 
 @pytest.mark.parametrize("steps", [[0], [0, 1], [100, 101], [239]])
@@ -106,6 +109,22 @@ def test_one_or_two_wild_values_are_no_event(steps):
     values[steps] += 12
     events = find_events(series(values))
     assert events.sizes["event"] == 0 and list(steps_of(events, "outlier_time")) == steps
+    assert ("The largest outlier" if steps[1:] else "One outlier") in answer(events).text()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outlier_in_the_dry_season_has_a_size_of_its_own_season(seed):
+    season = np.resize([0.01, 1, 5, 9, 10, 10, 10, 10, 10, 9, 5, 1], 480)
+    values = season * np.exp(0.15 * noise((480,), 0.3, seed))
+    values[48] += 6
+    events = find_events(series(values))
+    assert events.attrs["search_power"] != 1 and list(steps_of(events, "outlier_time")) == [48]
+    assert events.outlier_size.item() == pytest.approx(6, abs=0.05)
+
+
+def test_ordinary_values_of_a_quiet_month_are_not_named():
+    spread = np.resize([0.1, 1, 1, 1, 1, 1], 480)
+    assert not find_events(series(spread * noise((480,)))).sizes["outlier"]
 
 
 def test_a_change_of_spread_is_told_and_is_no_event():

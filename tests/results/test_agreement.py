@@ -56,6 +56,8 @@ def test_words_table_and_figure_agree(shared, pattern, keywords):
         if re.search("faded over|lasted", sentence):
             assert abs(gap[np.isfinite(gap)][-1]) <= 0.1 * abs(row["size"])
 
+    assert ("outlier" in " ".join(told.checks)) == bool(events.sizes["outlier"])
+
     trend = events["domain_baseline"].values
     steps = np.flatnonzero(np.isfinite(trend))
     slope = np.polyfit(steps * events.attrs["step_days"] / 3652.5, trend[steps], 1)[0]

@@ -7,12 +7,11 @@ import numpy as np
 
 from sphereshift.events.ensemble import Ensemble
 from sphereshift.events.epochs import Epochs, superpose
-from sphereshift.events.estimates.event import Drawn, Event, begin_in, draw, size_of
+from sphereshift.events.estimates.event import Drawn, Event, begin_in, draw, size_of, with_held
 from sphereshift.events.estimates.fine_onset import fine_onset
 from sphereshift.events.estimates.maps import Maps, map_events
 from sphereshift.events.estimates.outliers import Oddities, oddities
 from sphereshift.events.listing import Listing, Suspicion
-from sphereshift.events.places import holding
 from sphereshift.events.power import detectable_size
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.lineup import Lineup
@@ -98,11 +97,9 @@ def find(
     dates = parse_dates(suspected, ensemble.lineup.steps)
     search = dated = ensemble.search()
     if (background := sparing(dates, search.background)) is not search.background:
-        ensemble.sample = replace(ensemble.sample, background=background)
         dated = Search(replace(search.sample, background=background), search.controls)
+    ensemble.sample = replace(ensemble.sample, background=background, blurred=search.sample.blurred)
     listing = Listing(search, ensemble.sample, ensemble.lineup, significance)
-    # Later stages may run apart from this one, so they get nothing that `Findings` lacks.
-    ensemble.sample = replace(listing.raw, held=None) if listing.raw.held else listing.raw
     suspicions = listing.try_dates(dates, dated)
     wanted = sensitivity and search.possible and not listing.events
     missed = detectable_size(search, ensemble.sample, significance) if wanted else np.nan
@@ -130,8 +127,7 @@ def describe(ensemble: Ensemble, findings: Findings) -> Analysis:
     lineup, raw, events = ensemble.lineup, ensemble.sample, findings.events
     fine_onsets = _fine_onsets(ensemble, events)
     responses = np.reshape([event.response for event in events], (-1, len(lineup.steps)))
-    held = holding(raw, responses, [event.extent for event in events])
-    series = held.series(raw.regions.averaging[[0]])
+    series = with_held(raw, events).series(raw.regions.averaging[[0]])
     seasonal = findings.oddities.by_season or any(event.courses[0].profile for event in events)
     if seasonal or Model.of(series, raw.background).uneven_seasons(responses):
         raw = raw.drifting()
@@ -171,12 +167,13 @@ def _fine_onsets(ensemble: Ensemble, events: Sequence[Event]) -> np.ndarray | No
     onsets = np.array([fine_onset(mean, steps, e) for mean, e in zip(means, events, strict=True)])
     for event, step in zip(events, steps.slots[onsets[:, 0]].tolist(), strict=True):
         if abs(step - event.onset) > 1 and event.onsets:
-            begin_in(range(step, step + 1), event, ensemble.sample, events)
+            begin_in(range(step, step + 1), event, with_held(ensemble.sample, events), events)
     return onsets
 
 
 def _alone(sample: Sample, lineup: Lineup, findings: Findings) -> Alone:
     search = searched(sample)
-    events = Listing(search, sample, lineup, findings.significance).events
+    raw = replace(sample, blurred=search.sample.blurred)
+    events = Listing(search, raw, lineup, findings.significance).events
     sizes = [size_of(event, sample, findings.events) for event in findings.events]
     return Alone(search.field_p_value, events, sizes)

@@ -13,7 +13,7 @@ import numpy as np
 from sphereshift.errors import InputError
 from sphereshift.events.analysis import Findings
 from sphereshift.events.ensemble import Ensemble
-from sphereshift.events.estimates.event import Event, beside, estimate
+from sphereshift.events.estimates.event import Event, beside, estimate, with_held
 from sphereshift.events.estimates.footprint import footprint
 from sphereshift.events.listing import MOST_NEAR_MISSES
 from sphereshift.events.series.evidence import MARGIN, NEAR, p_value, scan
@@ -156,7 +156,7 @@ def measure(ensemble: Ensemble, field: str, joints: Sequence[Joint], level: floa
         if event.p_value <= level and not event.onsets:
             event.courses, event.onsets = [scanned.best()], onsets
             event.lead = float(np.log(level / event.p_value))
-    estimate(raw, events)
+    estimate(with_held(raw, events), events)
     return events
 
 

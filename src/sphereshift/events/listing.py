@@ -36,7 +36,7 @@ class Listing:
 
     def __init__(self, search: Search, raw: Sample, lineup: Lineup, significance: float) -> None:
         self.search, self.lineup, self.significance = search, lineup, significance
-        self.raw = search.holding(replace(raw, blurred=search.sample.blurred))
+        self.raw = search.holding(raw)
         self._finds = [find for find in search.finds if find.p_value <= significance]
         self.events = [self._event(finds) for finds in group(search, self._finds)]
         self._estimate()

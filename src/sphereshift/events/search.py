@@ -30,6 +30,7 @@ SEASONAL_SHARE, SEASONAL_YEARS = 0.15, 30
 LOOK_AHEAD, TELLING = 3, np.log(22)
 # A course with this much evidence is fitted finely.
 PROMISING = 0.5
+# Where places come and go, the search is repeated at most so often.
 MOST_REPEATS = 2
 
 

@@ -180,6 +180,22 @@ def near_miss_sentence(events: "xr.Dataset") -> str:
     return ""
 
 
+def outlier_sentence(events: "xr.Dataset") -> str:
+    """The largest outlier; or with several fields, whose sizes do not compare, which have any."""
+    if not (rows := event_rows(events, "outlier")):
+        return ""
+    if "field" in events.dims:
+        names = phrases.listed(list(dict.fromkeys(str(row["outlier_field"]) for row in rows)))
+        return f"Outliers, too brief to be events, were set aside in {names}."
+    row = max(rows, key=lambda row: np.nan_to_num(abs(row["outlier_size"])))
+    when = phrases.on_date(row["outlier_time"], step_resolution(events), dating(events)[1])
+    return (
+        f"{'The largest' if len(rows) > 1 else 'One'} outlier, too brief to be an event, is "
+        f"{Quantity.of(events.attrs).signed(row['outlier_size'])} {when}"
+        f"{_over(row['outlier_region'])}."
+    )
+
+
 def suspicion_sentences(events: "xr.Dataset") -> list[str]:
     """One for each suspected date or, if there are many, for all; and one for them together."""
     quantity, level, sentences = Quantity.of(events.attrs), events.attrs["significance"], []

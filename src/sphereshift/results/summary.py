@@ -35,9 +35,9 @@ class Answer:
     """What a dataset shows. A part that does not apply is empty.
 
     `events` pairs each event's sentence with its details, and `nothing` stands in for them if
-    there are none. `checks` are about suspected dates and members, and `curves` is what the tests
-    on curves add. `caveats` are those that bear on this finding, the weightiest first. `span` is
-    what was searched, and `joint` says that it was several fields.
+    there are none. `checks` are about suspected dates, members and outliers, and `curves` is what
+    the tests on curves add. `caveats` are those that bear on this finding, the weightiest first.
+    `span` is what was searched, and `joint` says that it was several fields.
     """
 
     name: str
@@ -114,7 +114,7 @@ def _events_answer(events: "xr.Dataset") -> Answer:
         label=events.attrs["label"],
         events=tuple(told),
         nothing="" if rows else sentences.no_event_sentence(events),
-        checks=tuple(filter(None, checks)),
+        checks=tuple(filter(None, [*checks, sentences.outlier_sentence(events)])),
         trend=trend,
         joint="field" in events.dims,
         span=sentences.searched_span(events),

@@ -56,8 +56,8 @@ def bend_sentence(events: "xr.Dataset") -> str:
     resolution = resolution if resolution == "period" else "year"
     moves = map(quantity.signed, np.diff(trend[[0, *turns, -1]]))
     ends = [f"until {phrases.date_name(times[turn], resolution, era)}" for turn in turns]
-    parts_told = [f"{move} {end}" for move, end in zip(moves, [*ends, "since"], strict=True)]
-    return f" It turns: {phrases.listed(parts_told)}."
+    parts_told = [f"by {move} {end}" for move, end in zip(moves, [*ends, "since"], strict=True)]
+    return f" It turns, changing {phrases.listed(parts_told)}."
 
 
 def _with_events(events: "xr.Dataset") -> str:

@@ -9,6 +9,7 @@ from scipy import sparse
 from sphereshift.events.estimates.footprint import Footprint
 from sphereshift.events.estimates.intervals import Profile
 from sphereshift.events.estimates.rival import Rival, rival
+from sphereshift.events.places import holding
 from sphereshift.events.record.background import Background
 from sphereshift.events.record.sample import Sample, Series
 from sphereshift.events.series.courses import LONGEST, VISIBLE, Course, tabulate
@@ -123,6 +124,11 @@ def beside(event: Event, events: Sequence[Event], own: np.ndarray, annual: bool)
     return np.vstack([*others, own])
 
 
+def with_held(sample: Sample, events: Sequence[Event]) -> Sample:
+    """A sample that holds the events' responses, as in `places.holding`."""
+    return holding(sample, np.array([e.response for e in events]), [e.extent for e in events])
+
+
 def last_size(sample: Sample, averaging: sparse.csr_array, events: np.ndarray) -> Estimate | None:
     """The size of the last of `events` (event, step) in one mean, if that can be fitted."""
     fit = Model.of(sample.series(averaging), sample.background).fit(events)
@@ -201,32 +207,29 @@ def _fit_courses(event: Event, model: Model, events: Sequence[Event]) -> None:
 def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
     """The size, both intervals and the drawn fit. The size is always that of the plain mean."""
     annual, (first, *further) = model.background.steps.annual, event.courses
-    responses = beside(event, events, event.response, annual)
+    n, responses = len(event.envelope), beside(event, events, event.response, annual)
     if first.profile or model.uneven_seasons(responses):
         model = replace(model, background=model.background.drifting())
     fit = model.fit_to_measure(responses)
-    event.drawn, event.onset_interval = (
-        draw(fit, model.series, model.background),
-        (event.onset,) * 2,
-    )
+    event.drawn = draw(fit, model.series, model.background)
+    event.onset_interval = event.onset, event.onset
     if not fit or not (event.envelope * event.seen).any():
         return
-    size, others = (
-        fit.sizes(1)[0],
-        beside(event, events, tabulate(further, len(event.envelope)), annual),
-    )
+    size = fit.sizes(1)[0]
     event.size, event.size_interval = float(size.mean), size.interval()
-
     timing = replace(model, series=event.cleaned or model.series)
-    if event.onsets and (without := timing.fit(others, first)):
-        profile = Profile(without.regression, first, event.onsets, LONGEST[annual])
+
+    def profiled(k: int, onsets: range) -> Profile | None:
+        """That of the event's course number `k`, beside all the others."""
+        rest = tabulate(event.courses[:k] + event.courses[k + 1 :], n)
+        without = timing.fit(beside(event, events, rest, annual), course := event.courses[k])
+        return Profile(without.regression, course, onsets, LONGEST[annual]) if without else None
+
+    if event.onsets and (profile := profiled(0, event.onsets)):
         earliest, latest = profile.onset_interval()
         # A sum has begun once any of its courses has.
-        for course in (each for each in further if each.onset < latest):
-            rest = tabulate([c for c in event.courses if c is not course], len(event.envelope))
-            if beside_rest := timing.fit(beside(event, events, rest, annual), course):
-                onsets = onsets_near(course, len(event.envelope), annual)
-                own = Profile(beside_rest.regression, course, onsets, LONGEST[annual])
+        for k, course in enumerate(further, 1):
+            if course.onset < latest and (own := profiled(k, onsets_near(course, n, annual))):
                 latest = min(latest, own.onset_interval()[1])
         event.onset_interval = min(earliest, event.onset), max(latest, event.onset)
         (low, high), (below, above) = event.size_interval, profile.size_reach(event.lead)
@@ -234,7 +237,7 @@ def _fit_size(event: Event, model: Model, events: Sequence[Event]) -> None:
         plain = not (
             further or first.profile or event.suspected or event.cleaned or model.least_squares
         )
-        event.rival = rival(without.regression, fit.regression, first, annual) if plain else None
+        event.rival = rival(profile.regression, fit.regression, first, annual) if plain else None
 
 
 def draw(

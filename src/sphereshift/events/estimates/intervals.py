@@ -39,7 +39,7 @@ class Profile:
                     [trials.deviance, peaks * trials.estimate.mean, peaks * trials.estimate.error]
                 )
             )
-        self.n_steps = n
+        self.regression, self.n_steps = regression, n
         self.deviances, self.sizes, self.errors = np.vstack(parts).T
         self.best = self.courses[np.argmin(self.deviances + list(map(complexity, self.courses)))]
         self.deviances = self.deviances - self.deviances.min()

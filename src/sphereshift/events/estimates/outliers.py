@@ -8,7 +8,8 @@ from scipy import sparse
 
 from sphereshift.events.estimates.event import Event
 from sphereshift.events.record.sample import Sample
-from sphereshift.events.series.spread import judge_spread, least_squares
+from sphereshift.events.record.scale import rooted
+from sphereshift.events.series.spread import excess_given, judge_spread, least_squares
 from sphereshift.model.threads import map_blocks
 
 # An outlier is named if it is this many standard deviations beyond what Gaussian noise reaches
@@ -49,7 +50,10 @@ def oddities(searched: Sample, raw: Sample, events: Sequence[Event]) -> Oddities
 
     def judged(rows: np.ndarray, values: np.ndarray, counts: np.ndarray | None) -> tuple:
         spread = judge_spread(values, columns, background.steps.season, background.outliers, counts)
-        scores = np.abs(spread.excess) / np.sqrt(spread.variance)
+        # An ordinary value of a quiet season is far from its neighbours if those are all high.
+        scales = np.sqrt(spread.variance)
+        evened = excess_given(spread.residuals / scales, np.ones(values.shape[1]))
+        scores = np.minimum(np.abs(spread.excess) / scales, np.abs(evened))
         at = np.nonzero(scores > least)
         return rows[at[0]], at[1], spread.excess[at], scores[at], spread.gains > TOLD_GAIN
 
@@ -75,13 +79,26 @@ def oddities(searched: Sample, raw: Sample, events: Sequence[Event]) -> Oddities
             local &= excess / excess[local][np.abs(excess[local]).argmax()] > LEAST_SHARE
             inside = np.isin(np.arange(len(weights)), tiles[local])
         series = raw.means(sparse.csr_array((weights * inside / (weights @ inside))[None]))[0]
-        outliers.append(Outlier(step, _departure(series, step, columns), inside))
+        outliers.append(Outlier(step, _size(series, step, columns, searched.power), inside))
     probes = np.searchsorted(np.cumsum(weights), (np.arange(N_PROBES) + 0.5) / N_PROBES)
     told = changing[-1] | (in_tiles(probes)[-1].mean(axis=0) >= TOLD_SHARE)
     told[1] |= searched.common_spread is not None
     return Oddities(
         sorted(outliers, key=lambda each: each.step), len(set(by_score)), *map(bool, told)
     )
+
+
+def _size(series: np.ndarray, step: int, columns: np.ndarray, power: float) -> float:
+    """A step's departure on the scale of that `power`, in the units of `series` (1, step).
+
+    In those units, the residuals of a wetter month next to it could dwarf all that its own has.
+    """
+    scaled, seen = rooted(series, power), np.isfinite(series)
+    departure = _departure(scaled, step, columns)
+    if power == 1:
+        return departure
+    usual = np.interp(scaled[0, step] - departure, np.sort(scaled[seen]), np.sort(series[seen]))
+    return float(series[0, step] - usual)
 
 
 def _departure(series: np.ndarray, step: int, columns: np.ndarray) -> float:

@@ -100,7 +100,7 @@ class Sample:
         """The same on the scale of `scale.rooted`."""
         if power == 1:
             return self
-        return replace(self, tiles=rooted(self.tiles, power), power=power, held=None)
+        return replace(self, tiles=rooted(self.tiles, power), power=power)
 
     @cached_property
     def smoothed(self) -> np.ndarray:
