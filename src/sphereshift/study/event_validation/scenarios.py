@@ -85,6 +85,7 @@ SCENARIOS = {
     "gamma_sluggish_10y": Scenario("sluggish", "10y", "gamma", 1, 6),
     "tailed_40y": Scenario("red", "40y", "tailed", 1, 4),
     "logistic_40y": Scenario("warming", "40y", "logistic", 1, 2),
+    "logistic_gappy_40y": Scenario("gappy", "40y", "logistic", 1, 5),
     "gamma_annual": Scenario("persistent", "annual", "gamma", 1, 10),
     "gamma_daily": Scenario("sluggish", "daily", "gamma", 1, 3),
     "pair_10y": Scenario("persistent", "10y", "gamma", 2, 10),
