@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from sphereshift.events.series.courses import search_bank, tabulate
 from sphereshift.events.series.noises import ANNUAL, MONTHLY, prior_noises
-from sphereshift.events.series.regression import Design, Regression, log_t_test, softmax
+from sphereshift.events.series.regression import MANY_ROWS, Design, Regression, log_t_test, softmax
 
 N = 60
 
@@ -83,6 +83,17 @@ def test_a_trial_in_place_of_a_column_is_one_without_that_column():
     plain = Regression(Design(columns[:3], variance, noises), rows).trials(courses)
     np.testing.assert_allclose(swapped.log_p, plain.log_p, rtol=1e-6)
     np.testing.assert_allclose(swapped.estimate.mean, plain.estimate.mean, rtol=1e-6)
+
+
+def test_many_rows_at_once_are_fitted_as_each_alone():
+    columns, variance, noises, _ = problem(4)
+    rows = np.random.default_rng(0).normal(size=(MANY_ROWS, N))
+    design, courses = Design(columns, variance, noises), 1.0 * (np.arange(N) > [[9], [30]])
+    together = Regression(design, rows).trials(courses, instead_of=3)
+    for k in (0, 77):
+        alone = Regression(design, rows[[k]]).trials(courses, instead_of=3)
+        np.testing.assert_allclose(together.log_p[:, k], alone.log_p[:, 0], atol=1e-9)
+        np.testing.assert_allclose(together.estimate.mean[:, k], alone.estimate.mean[:, 0])
 
 
 def test_the_smooth_trend_and_its_sums_are_those_of_kriging():
