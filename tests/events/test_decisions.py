@@ -17,7 +17,7 @@ from sphereshift.curves.geometry import Geometry
 from sphereshift.curves.layout import Layout
 from sphereshift.events.estimates.intervals import selection_reach
 from sphereshift.events.grouping import overlap
-from sphereshift.events.record.network import level_errors, shared_series
+from sphereshift.events.record.network import departures, level_errors, shared_series
 from sphereshift.events.record.regions import build_regions
 from sphereshift.events.record.runs import without_floors
 from sphereshift.events.record.scale import choose_power, lacking_noise, log_likelihood, rooted
@@ -268,6 +268,19 @@ def test_the_shared_series_is_that_of_dense_least_squares():
     design = np.hstack([np.eye(N)[steps], np.eye(8)[places]]) * np.sqrt(weights[places, None])
     dense = np.linalg.lstsq(design, values[places, steps] * np.sqrt(weights[places]))[0][:N]
     assert np.ptp(shared_series(values, weights, np.ones((1, N)))[0] - dense) < 1e-3
+
+
+def test_the_departures_are_those_of_a_dense_ridge_regression():
+    step, weights = 1.0 * (np.arange(N) >= 100), np.linspace(1, 2, 8) / 12
+    values = network(0) + 10 * np.arange(8)[:, None] + np.outer(np.arange(8) % 3, step)
+    places, steps = np.nonzero(np.isfinite(values))
+    own, roots = np.eye(8)[places], np.sqrt(weights)
+    design = np.hstack([np.eye(N)[steps], own, own * step[steps, None]]) * roots[places, None]
+    ridge = np.hstack([np.zeros((8, N + 8)), np.diag(roots)])
+    target = np.append(values[places, steps] * roots[places], np.zeros(8))
+    dense = np.linalg.lstsq(np.vstack([design, ridge]), target)[0][-8:]
+    found = departures(values, weights, np.ones((1, N)), step[None])[:, 0]
+    assert np.ptp(dense) > 1 and found == pytest.approx(dense, abs=1e-3)
 
 
 def test_the_errors_of_the_levels_account_for_the_scatter_of_a_slope():

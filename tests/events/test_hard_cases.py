@@ -9,7 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sphereshift import InputError, find_events
+from sphereshift.events.ensemble import Ensemble
+from sphereshift.events.places import holding
+from sphereshift.reading.inputs import read_record
 from sphereshift.results.summary import answer
+from sphereshift.settings import ReadSettings
 
 
 def at_stations(values, lat=None):
@@ -292,6 +296,49 @@ def test_stations_that_jump_and_later_close_leave_no_second_event_and_no_trend(s
     np.testing.assert_array_equal(steps_of(events), [100])
     assert events["size"].item() == pytest.approx(size, abs=0.7)
     assert abs(events.attrs["domain_trend"]) < 0.15
+
+
+def jumping_by(sizes, closing, seed=0):
+    """Stations with a step at 100, each of which has no values from its `closing` on."""
+    values = noise((360, len(sizes)), seed=seed) + np.outer(course("step", 360, 100), sizes)
+    return np.where(np.arange(360)[:, None] < closing, values, np.nan)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_stations_that_jump_a_little_more_than_the_others_leave_no_event_when_they_close(seed):
+    values = jumping_by([5.5] * 3 + [3] * 5, [160] * 3 + [360] * 5, seed)
+    np.testing.assert_array_equal(steps_of(find_events(at_stations(values))), [100])
+
+
+def test_a_course_that_was_found_in_two_places_is_held_at_each_stations_size():
+    sizes = np.array([8, 11, 9, 6, 7, 12])
+    data = at_stations(jumping_by(sizes, [360, 200, 360, 360, 280, 360]))
+    sample = Ensemble({"main": read_record(data, ReadSettings())}).sample
+    step, first = course("step", 360, 100), np.arange(6) < 3
+    held, courses = holding(sample, np.array([step, step]), [first, ~first]).held
+    np.testing.assert_allclose(np.sort((held @ courses)[:, -1]), np.sort(sizes), atol=0.6)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_stations_that_closed_before_steps_in_two_distant_networks_are_not_mapped():
+    values = noise((360, 6)) + np.outer(course("step", 360, 250), [9] * 3 + [-9] * 3)
+    values[220:, [2, 5]] = np.nan
+    events = find_events(at_stations(values, np.array([40, 41, 42, -40, -41, -42.0])))
+    np.testing.assert_array_equal(steps_of(events), [250, 250])
+    change = events.change.transpose("event", ...).values
+    assert np.isnan(change[:, [2, 5]]).all()
+    np.testing.assert_allclose(change.sum(axis=0)[[0, 1, 3, 4]], [9, 9, -9, -9], atol=1)
+
+
+def test_each_field_holds_its_events_when_stations_close():
+    sizes, closing = np.array([20] * 2 + [8] * 6), [130] * 2 + [360] * 6
+    fields = [at_stations(jumping_by(k * sizes, closing, k)) for k in (1, 2)]
+    levels = xr.DataArray([30, 50], dims="lev", attrs={"units": "hPa"})
+    joint = find_events(xr.concat(fields, levels), level="all").squeeze("event")
+    alone = find_events(fields[1]).squeeze("event")
+    assert joint.region == alone.region
+    for name in ("size", "size_low", "size_high"):
+        assert joint[name].values[1] == pytest.approx(alone[name].item(), abs=0.2)
 
 
 def test_a_step_that_begins_in_the_polar_night_acts_in_all_seasons():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from sphereshift.events.record.network import departures
 from sphereshift.events.record.regions import Regions
 from sphereshift.events.record.sample import BLOCK_ROWS, Sample
 from sphereshift.events.series.spread import left_over
@@ -61,17 +62,23 @@ def holding(sample: Sample, courses: np.ndarray, extents: Sequence[np.ndarray]) 
     """A sample whose means keep some `courses` at each tile's own size while that is missing.
 
     Otherwise a station that has jumped would take its jump out of the mean when it closes. A tile
-    has the mean size of the extent, or none outside that, unless its own plainly differs.
+    starts with the mean size of the extent, or none outside that, unless its own plainly differs.
+    Even a slight difference would leave a step in the mean, so its `departures` are then added.
     """
     if not (len(courses) and sample.changing):
         return sample
     weights, sizes = sample.regions.averaging[[0]].toarray()[0], []
-    for k, tiles in enumerate(extents):
+    # A course that was found in two places has one size in each tile.
+    courses, which = np.unique(courses, axis=0, return_inverse=True)
+    for k in range(len(courses)):
+        tiles = np.any(np.compress(which.ravel() == k, extents, axis=0), axis=0)
         own, errors = quick_sizes(sample, np.roll(courses, -k, axis=0))
         known = weights * tiles * np.isfinite(own)
         usual = tiles * (known @ np.nan_to_num(own)) / (known.sum() or 1)
         sizes.append(np.where(np.abs(own - usual) > PLAIN_SCORE * errors, own, usual))
-    return replace(sample, held=(np.transpose(sizes), courses))
+    rough = np.transpose(sizes)
+    rest = departures(sample.smoothed - rough @ courses, weights, sample.background.cycle, courses)
+    return replace(sample, held=(rough + rest, courses))
 
 
 def connected_to(regions: Regions, seeds: np.ndarray, passable: np.ndarray) -> np.ndarray:

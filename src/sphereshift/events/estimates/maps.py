@@ -118,6 +118,8 @@ class _Mapper:
         self.table = np.array(VARIANTS[background.steps.annual] if not alone else [(0, 1, 1.0)])
         self.variants = [_variants(event, self.table) for event in events]
         self.columns = np.vstack([background.columns, *(event.response for event in events)])
+        # Events in different places may have the same response.
+        self.distinct, self.which = np.unique(self.columns, axis=0, return_inverse=True)
         self.complete = self._variances(np.ones(len(background.steps), bool))
         self.noises = noises_for(background)
         if len(sample.tiles) > LANES // 4:
@@ -135,8 +137,9 @@ class _Mapper:
 
     def _variances(self, seen: np.ndarray) -> np.ndarray:
         """Those of the columns' coefficients in white noise, if these steps are seen."""
-        scaled = (self.columns / np.linalg.norm(self.columns, axis=1, keepdims=True))[:, seen]
-        return np.diag(np.linalg.inv(scaled @ scaled.T + 1e-9 * np.eye(len(scaled))))
+        scaled = (self.distinct / np.linalg.norm(self.distinct, axis=1, keepdims=True))[:, seen]
+        inverse = np.linalg.inv(scaled @ scaled.T + 1e-9 * np.eye(len(scaled)))
+        return np.diag(inverse)[self.which.ravel()]
 
     def _fit(
         self, rows: np.ndarray, counts: np.ndarray | None, columns: np.ndarray

@@ -16,15 +16,20 @@ N_PARTS = 8
 MOST_ERROR_PATTERNS = 12
 
 
+def _inverse_grams(seen: np.ndarray, columns: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
+    """For each place, the inverse of the products of `columns` over its steps, plus a `ridge`."""
+    pairs = (columns[:, None] * columns).reshape(-1, columns.shape[1])
+    grams = (seen @ pairs.T).reshape(-1, len(columns), len(columns))
+    return np.linalg.inv(grams + (ridge + 1e-9) * np.eye(len(columns)))
+
+
 def shared_series(
-    values: np.ndarray, weights: np.ndarray, cycle: np.ndarray
+    values: np.ndarray, weights: np.ndarray, cycle: np.ndarray, ridge: np.ndarray | float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shared series of `values` (place, step), and the values less their places' cycles."""
     seen = np.isfinite(values)
     mask, cover = seen.astype(float), weights @ seen
-    pairs = (cycle[:, None] * cycle).reshape(-1, cycle.shape[1])
-    grams = (mask @ pairs.T).reshape(-1, len(cycle), len(cycle))
-    inverses = np.linalg.inv(grams + 1e-9 * np.eye(len(cycle)))
+    inverses = _inverse_grams(mask, cycle, ridge)
 
     def anomalies(rows: np.ndarray) -> np.ndarray:
         """`rows`, which are 0 at gaps, less their cycles."""
@@ -42,6 +47,20 @@ def shared_series(
     )
     adjusted = np.where(seen, own - anomalies(mask * shared) + shared, np.nan)
     return np.where(cover > 0, shared, np.nan), adjusted
+
+
+def departures(
+    values: np.ndarray, weights: np.ndarray, cycle: np.ndarray, courses: np.ndarray
+) -> np.ndarray:
+    """How much more of some `courses` each place has than the shared series, as (place, course).
+
+    A ridge of one value keeps that near 0 where a place saw too little to tell.
+    """
+    columns = np.vstack([courses, cycle])
+    ridge = 1.0 * (np.arange(len(columns)) < len(courses))
+    left = np.nan_to_num(values - shared_series(values, weights, columns, ridge)[0])
+    inverses = _inverse_grams(np.isfinite(values), columns, ridge)[:, : len(courses)]
+    return np.einsum("pij,pj->pi", inverses, left @ columns.T)
 
 
 def level_errors(adjusted: np.ndarray, shared: np.ndarray, weights: np.ndarray) -> np.ndarray:
