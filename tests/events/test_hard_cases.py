@@ -287,21 +287,19 @@ def test_an_event_reaches_across_the_gaps_between_cities():
     assert events["region_share"].values == pytest.approx([1])
 
 
-@pytest.mark.parametrize(("size", "closing"), [(20, 240), (6, 135)])
-def test_stations_that_jump_and_later_close_leave_no_second_event_and_no_trend(size, closing):
-    values = noise((360, 8))
-    values[:, :2] += size * course("step", 360, 100)[:, None]
-    values[closing:, :2] = np.nan
-    events = find_events(at_stations(values))
-    np.testing.assert_array_equal(steps_of(events), [100])
-    assert events["size"].item() == pytest.approx(size, abs=0.7)
-    assert abs(events.attrs["domain_trend"]) < 0.15
-
-
 def jumping_by(sizes, closing, seed=0):
     """Stations with a step at 100, each of which has no values from its `closing` on."""
     values = noise((360, len(sizes)), seed=seed) + np.outer(course("step", 360, 100), sizes)
     return np.where(np.arange(360)[:, None] < closing, values, np.nan)
+
+
+@pytest.mark.parametrize(("size", "closing"), [(20, 240), (6, 135)])
+def test_stations_that_jump_and_later_close_leave_no_second_event_and_no_trend(size, closing):
+    values = jumping_by([size] * 2 + [0] * 6, [closing] * 2 + [360] * 6)
+    events = find_events(at_stations(values))
+    np.testing.assert_array_equal(steps_of(events), [100])
+    assert events["size"].item() == pytest.approx(size, abs=0.7)
+    assert abs(events.attrs["domain_trend"]) < 0.15
 
 
 @pytest.mark.parametrize("seed", range(4))
